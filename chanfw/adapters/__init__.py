@@ -1,0 +1,1 @@
+"""Channels inside other simulators. Each module needs the extra of its name."""

@@ -1,0 +1,1 @@
+"""Antenna arrays and their elements."""

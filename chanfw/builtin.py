@@ -1,0 +1,93 @@
+"""The built-in components, which come in by the same hook and entry point as any plugin's."""
+
+from typing import Any
+
+import numpy as np
+
+import chanfw as cf
+from chanfw.fitting.models import replay_file
+
+_CLASSES: dict[str, Any] = {
+    "uniform": cf.Uniform,
+    "triangular": cf.Triangular,
+    "gaussian": cf.Gaussian,
+    "laplacian": cf.Laplacian,
+    "von-mises": cf.VonMises,
+    "cosine": cf.Cosine,
+    "isotropic": cf.Isotropic,
+    "discrete": cf.Discrete,
+    "tabulated": cf.Tabulated,
+    "mixture": cf.Mixture,
+    "elevated": cf.Elevated,
+    "lee-ring": cf.LeeRing,
+    "ula": cf.ULA,
+    "uca": cf.UCA,
+    "upa": cf.UPA,
+    "positions": cf.Positions,
+    "cosine-pattern": cf.CosinePattern,
+    "link": cf.Link,
+    "cluster": cf.Cluster,
+    "line-of-sight": cf.LineOfSight,
+    "jakes-doppler": cf.JakesDoppler,
+    "flat-doppler": cf.FlatDoppler,
+    "gaussian-doppler": cf.GaussianDoppler,
+    "bell-doppler": cf.BellDoppler,
+    "rays": cf.Rays,
+    "kronecker": cf.Kronecker,
+    "exponential": cf.Exponential,
+    "iid": cf.Iid,
+    "virtual": cf.Virtual,
+    "weichselberger": cf.Weichselberger,
+    "full-covariance": cf.FullCovariance,
+    "separable": cf.Separable,
+    "abdi-kaveh": cf.AbdiKaveh,
+    "saleh-valenzuela": cf.SalehValenzuela,
+    "rician": cf.Rician,
+    "replay": cf.Replay,
+    "capacity": cf.Capacity,
+    "outage-capacity": cf.OutageCapacity,
+    "outage-probability": cf.OutageProbability,
+    "water-filling-capacity": cf.WaterFillingCapacity,
+    "wideband-capacity": cf.WidebandCapacity,
+    "eigenvalue": cf.Eigenvalue,
+    "degrees-of-freedom": cf.DegreesOfFreedom,
+    "diversity-gain": cf.DiversityGain,
+    "covariance-distance": cf.CovarianceDistance,
+    "correlation-matrix-distance": cf.CorrelationMatrixDistance,
+    "pdf-distance": cf.PdfDistance,
+}
+
+
+def _examples() -> dict[str, dict[str, Any]]:
+    """Return arguments for the components whose own `chanfw check` could not make them up."""
+    rays = {"azimuth_deg": [-20, 10, 45], "powers": [1, 2, 0.5]}
+    return {
+        "discrete": rays,
+        "tabulated": rays,
+        "mixture": {"spectra": [cf.Laplacian(-20, 5), cf.Uniform(40, 10)], "powers": [2, 1]},
+        "elevated": {"azimuth": cf.Laplacian(30, 10), "elevation": cf.Gaussian(10, 5)},
+        "lee-ring": {"radius_m": 100, "distance_m": 1000},
+        "uca": {"radius": 0.5},
+        "positions": {"xyz": [[0, 0, 0], [0.1, 0.5, 0], [0.3, 0, 0.5]]},
+        "link": {"tx": cf.ULA(2), "rx": cf.ULA(3), "arrival": cf.Laplacian(30, 10)},
+        "cluster": {"arrival": cf.Laplacian(30, 10)},
+        "full-covariance": {"matrix": cf.exponential_correlation(6, 0.5 + 0.4j), "rx": 3},
+        "separable": {"generator": cf.AbdiKaveh(5)},
+        "abdi-kaveh": {"beamwidth_deg": 5},
+        "rician": {"scattered": cf.Kronecker(), "mean": np.full((3, 2), 0.3 + 0.4j)},
+        "replay": {"channels": np.exp(1j * np.arange(60) ** 2).reshape(10, 3, 2)},
+        "wideband-capacity": {"bandwidth_hz": 20e6, "subcarriers": 8},
+    }
+
+
+@cf.hookimpl
+def chanfw_register(registry: cf.Registry) -> None:
+    """Add the built-ins."""
+    examples = _examples()
+    for name, component in _CLASSES.items():
+        registry.add(name, component, example=examples.get(name))
+    registry.add("spectrum-file", cf.read_spectrum, makes=cf.Tabulated)
+    registry.add("positions-file", cf.read_positions, makes=cf.Positions)
+    registry.add("paths-file", cf.read_paths, makes=cf.Link)
+    registry.add("model-file", cf.load_model, makes=cf.ChannelGenerator)
+    registry.add("replay-file", replay_file, makes=cf.Replay)

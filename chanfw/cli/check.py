@@ -1,0 +1,74 @@
+"""`chanfw check`."""
+
+import argparse
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from chanfw.errors import ChanfwError
+from chanfw.io.codec import Decoder
+from chanfw.io.files import located
+from chanfw.link.link import Link
+from chanfw.registry import default_registry
+from chanfw.scenario.files import from_table, read_toml
+from chanfw.testing import run_checks
+from chanfw.testing.examples import example_of
+from chanfw.values import Component
+
+Case = tuple[str, Component, Link | None]
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    help_text = "a name from chanfw list, an installed plugin, or a TOML file of components"
+    parser.add_argument("targets", nargs="+", metavar="NAME|FILE.toml", help=help_text)
+
+
+def _typed_tables(value: Any, place: str, decoder: Decoder) -> Iterator[Case]:
+    if isinstance(value, dict) and "type" in value:
+        yield place or value["type"], decoder.value(value, place or value["type"]), None
+    elif isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _typed_tables(item, f"{place}.{key}".lstrip("."), decoder)
+
+
+def _in_file(path: str) -> list[Case]:
+    table, decoder = read_toml(path), Decoder(default_registry(), Path(path).parent)
+    with located(path):
+        if "link" not in table:
+            return list(_typed_tables(table, "", decoder))
+        scenario = from_table(table, decoder)
+        link: Any = (
+            scenario.link() if isinstance(scenario.link, functools.partial) else scenario.link
+        )
+    groups: dict[str, Any] = {"models": scenario.models, "metrics": scenario.metrics}
+    named = [
+        (f"{group}.{name}", item, link)
+        for group, items in groups.items()
+        for name, item in items.items()
+    ]
+    return [("link", link, None), *named]
+
+
+def _cases(target: str) -> list[Case]:
+    if target.lower().endswith(".toml"):
+        if cases := _in_file(target):
+            return cases
+        raise ChanfwError(f'{target} has no components. Add a table with type = "...".')
+    registry = default_registry()
+    owned = [e for e in registry.entries() if e.distribution == target and not e.reads_file]
+    return [(entry.name, example_of(entry), None) for entry in owned or [registry.get(target)]]
+
+
+def check(options: argparse.Namespace) -> int:
+    """Run the conformance checks on components."""
+    reasons: list[str | None] = []
+    for name, component, link in [case for target in options.targets for case in _cases(target)]:
+        print(f"{name}: {' '.join(repr(component).split())[:100]}")
+        for label, reason in run_checks(component, link=link).items():
+            print(f"  FAILED  {label}: {reason}" if reason else f"  ok      {label}")
+            reasons.append(reason)
+    failed = len(reasons) - reasons.count(None)
+    print(f"{len(reasons) - failed} passed, {failed} failed")
+    return int(failed > 0)

@@ -1,0 +1,1 @@
+"""Spatial correlation of an array under an angular spectrum."""

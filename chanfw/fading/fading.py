@@ -1,0 +1,245 @@
+"""A realisation of a channel."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from chanfw import fields, limits
+from chanfw.errors import ChanfwError
+from chanfw.fading.sinusoids import Part, Waves, evaluate
+from chanfw.link.cluster import DELAY
+from chanfw.numerics import backend
+from chanfw.numerics.phasors import phasor
+from chanfw.numerics.streams import Seed
+from chanfw.numerics.threads import blocks, for_each
+from chanfw.values import Array, frozen
+
+if TYPE_CHECKING:
+    from chanfw.fading.stream import Stream
+
+_AXIS = fields.array(1, empty=True)
+_CYCLES = 16  # of the fastest sinusoid, in a stretch that is interpolated as one
+
+
+class Fading:
+    """One realisation of a channel, or a batch of them, as a function of absolute time.
+
+    A generator's `realize` makes it. In a batch, every result has a leading batch axis.
+
+    >>> import chanfw as cf
+    >>> link = cf.Link(tx=cf.ULA(2), rx=cf.ULA(4), doppler_hz=100)
+    >>> cf.Kronecker().realize(link, rng=1).at([0, 1e-3, 3600]).shape
+    (3, 1, 4, 2)
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        delays_s: Array,
+        shape: tuple[int, int],
+        size: int | None,
+        dtype: DTypeLike,
+    ) -> None:
+        self._parts = list(parts)
+        self._batch = 1 if size is None else size
+        self.delays_s = frozen(np.array(delays_s, float))
+        """The delay of each tap."""
+        self.shape = shape
+        """The shape of one channel matrix: (rx, tx)."""
+        self.size = size
+        """The length of the batch axis, or `None` if there is none."""
+        self.dtype = np.dtype(dtype)
+        self.max_doppler_hz = max(float(abs(part.shift).max()) for part in parts)
+        """The largest Doppler shift in the realisation."""
+
+    @classmethod
+    def from_sinusoids(
+        cls, delays_s: ArrayLike, doppler_hz: ArrayLike, gains: ArrayLike
+    ) -> "Fading":
+        """Make H(t, tap) = Σ gains · exp(2πj · doppler_hz · t), for a plugin's own `realize`.
+
+        `doppler_hz` has shape ([batch,] taps, sinusoids), and `gains` that and (rx, tx).
+        """
+        delays = fields.sequence(DELAY).on("delays_s", delays_s)
+        shifts = fields.array(None).on("doppler_hz", doppler_hz)
+        single = np.asarray(gains).dtype == np.complex64
+        values = fields.array(None, complex).on("gains", gains).astype("F" if single else "D")
+        if (
+            shifts.ndim not in (2, 3)
+            or values.shape[:-2] != shifts.shape
+            or shifts.shape[-2] != len(delays)
+        ):
+            raise ChanfwError(
+                f"doppler_hz has shape {shifts.shape} and gains {values.shape}. Give "
+                f"([batch,] {len(delays)}, sinusoids), and that followed by (rx, tx)."
+            )
+        size = len(shifts) if shifts.ndim == 3 else None
+        shifts = shifts.reshape(-1, *shifts.shape[-2:])
+        flat = values.reshape(*shifts.shape, -1)
+        parts = [matrix_waves(tap, shifts[:, tap], flat[:, tap]) for tap in range(len(delays))]
+        return cls(parts, np.array(delays), values.shape[-2:], size, values.dtype)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fading: {self.shape[0]} rx x {self.shape[1]} tx, {len(self.delays_s)} taps, "
+            f"Doppler up to {self.max_doppler_hz:.4g} Hz, size={self.size}>"
+        )
+
+    def at(self, times_s: ArrayLike) -> Array:
+        """Return the taps at any times, in any order: shape (times, taps, rx, tx)."""
+        return self._shown(self._taps(_AXIS.on("times_s", times_s)))
+
+    def frequency_response(self, times_s: ArrayLike, frequencies_hz: ArrayLike) -> Array:
+        """Return H at offsets from the carrier: shape (times, frequencies, rx, tx)."""
+        times, frequencies = (
+            _AXIS.on("times_s", times_s),
+            _AXIS.on("frequencies_hz", frequencies_hz),
+        )
+        shape = (self._batch, len(times), len(frequencies), *self.shape)
+        remedy = "Ask for fewer times at once, or use apply_ofdm"
+        limits.check_memory("The frequency response", shape, self.dtype.itemsize, remedy)
+        response = np.empty(shape, self.dtype)
+        flat = response.reshape(*shape[:3], math.prod(self.shape))
+        delaying = self._delaying(frequencies)
+        for part in self._stretches(len(times)):
+            taps = self._taps(times[part])
+            taps = taps.reshape(*taps.shape[:3], -1)
+
+            def sum_taps(own: tuple[slice, slice], taps: Array = taps, part: slice = part) -> None:
+                np.matmul(delaying, taps[own], out=flat[:, part][own])
+
+            step = 2**18 // max(1, flat[0, 0].size)
+            steps = blocks(taps.shape[1], step)
+            for_each(
+                sum_taps,
+                [(b, t) for b in blocks(self._batch, step // taps.shape[1]) for t in steps],
+            )
+        return self._shown(response)
+
+    def apply_ofdm(self, grid: ArrayLike, times_s: ArrayLike, frequencies_hz: ArrayLike) -> Array:
+        """Pass symbols (times, frequencies, tx) through the channel: (times, frequencies, rx).
+
+        The response is never held whole. The channel is taken as constant within a symbol, and
+        the cyclic prefix as longer than the delays.
+        """
+        times, frequencies = (
+            _AXIS.on("times_s", times_s),
+            _AXIS.on("frequencies_hz", frequencies_hz),
+        )
+        rx, tx = self.shape
+        symbols = self._signal(
+            "grid", grid, ("times", "frequencies"), (len(times), len(frequencies))
+        )
+        shape = (self._batch, len(times), len(frequencies), rx)
+        limits.check_memory("The received grid", shape, self.dtype.itemsize, "Pass it in parts")
+        received = np.empty(shape, self.dtype)
+        delaying, count = self._delaying(frequencies), len(self.delays_s)
+        for part in self._stretches(len(times), len(frequencies) * count * rx):
+            taps = self._taps(times[part])
+            paths = symbols[:, part] @ taps.reshape(*taps.shape[:2], count * rx, tx).swapaxes(2, 3)
+            paths = paths.reshape(*paths.shape[:3], count, rx)
+            received[:, part] = (delaying[:, None] @ paths)[..., 0, :]
+        return self._shown(received)
+
+    def stream(
+        self,
+        sample_rate_hz: float,
+        *,
+        snr_db: float | None = None,
+        signal_power: float = 1.0,
+        start_s: float = 0.0,
+        rng: Seed = None,
+    ) -> "Stream":
+        """Return a filter that takes a signal through this channel, block after block.
+
+        With `snr_db`, each receive antenna gets white noise of power `signal_power / snr`, where
+        `signal_power` is that of all transmit antennas together. `rng` seeds the noise.
+        """
+        from chanfw.fading.stream import Stream
+
+        return Stream(self, sample_rate_hz, snr_db, signal_power, start_s, rng)
+
+    def _shown(self, values: Array) -> Array:
+        return values if self.size is not None else np.asarray(values[0])
+
+    def _delaying(self, frequencies: Array) -> Array:
+        return phasor(-np.outer(frequencies, self.delays_s), self.dtype)
+
+    def _stretches(self, count: int, per_time: int = 0) -> list[slice]:
+        per_time = max(per_time, len(self.delays_s) * math.prod(self.shape))
+        return blocks(count, 2**22 // (self._batch * per_time))
+
+    def _signal(
+        self, name: str, given: ArrayLike, axes: tuple[str, ...], lengths: tuple[int, ...]
+    ) -> Array:
+        """Check a transmitted signal, and return it with a batch axis. A length of -1 is free."""
+        values = np.asarray(given)
+        wanted = (*lengths, self.shape[1])
+        if values.shape == (0,) and lengths == (-1,):
+            values = values.reshape(0, self.shape[1])
+
+        def fits(shape: tuple[int, ...]) -> bool:
+            lead, own = shape[: -len(wanted)], shape[-len(wanted) :]
+            same = all(w in (-1, n) for w, n in zip(wanted, own, strict=False))
+            return same and len(own) == len(wanted) and lead in ((), (self.size,))
+
+        if not fits(values.shape):
+            names = ", ".join(
+                axis if n < 0 else f"{n} {axis}" for axis, n in zip(axes, lengths, strict=True)
+            )
+            swapped = values.ndim > 1 and fits(values.swapaxes(-1, -2).shape)
+            raise ChanfwError(
+                f"{name} has shape {values.shape}, but the channel has {self.shape[1]} transmit "
+                f"antennas. Give shape ({f'[{self.size} batch,] ' if self.size else ''}{names}, "
+                f"{self.shape[1]} tx)." + " Its axes look swapped: transpose it." * swapped
+            )
+        if values.dtype.kind not in "iufc" or not np.isfinite(values).all():
+            fields.array(None, complex).on(name, values)
+        values = values.astype(self.dtype, copy=False)
+        return np.broadcast_to(values, (self._batch, *values.shape[-len(wanted) :]))
+
+    def _taps(self, times: Array) -> Array:
+        """Return shape (batch, times, taps, rx, tx)."""
+        shape = (self._batch, len(times), len(self.delays_s), *self.shape)
+        limits.check_memory("The taps", shape, self.dtype.itemsize, "Ask for fewer times at once")
+        taps = np.zeros(shape, self.dtype)
+        flat = taps.reshape(*shape[:3], math.prod(self.shape))
+        rising = bool((np.diff(times) >= 0).all())
+        order = np.arange(len(times)) if rising else np.argsort(times)
+        ordered = times[order]
+        members: dict[int, list[Part]] = {}
+        for part in self._parts:
+            members.setdefault(part.tap, []).append(part)
+
+        def fill(item: tuple[int, slice]) -> None:
+            tap, piece = item
+            first, *others = (
+                evaluate(p, ordered[piece], self.max_doppler_hz, self.dtype) for p in members[tap]
+            )
+            flat[:, piece if rising else order[piece], tap] = sum(others, first)
+
+        items = [(tap, piece) for piece in self._pieces(ordered) for tap in members]
+        work = sum(part.shift.size for part in self._parts) * len(times)
+        with backend.job(work / 16):
+            for_each(fill, items, parallel=work > 2**18)
+        return taps
+
+    def _pieces(self, times: Array) -> list[slice]:
+        """Cut rising times into stretches that are short enough to interpolate, where dense."""
+        longest = max(1, min(4096, 2**22 // (self._batch * math.prod(self.shape))))
+        span = _CYCLES / self.max_doppler_hz if self.max_doppler_hz else math.inf
+        pieces, start = [], 0
+        while start < len(times):
+            near = int(np.searchsorted(times, times[start] + span, "right")) - start
+            stop = min(len(times), start + min(longest, near if near >= 1024 else 1024))
+            pieces.append(slice(start, stop))
+            start = stop
+        return pieces
+
+
+def matrix_waves(tap: int, shift: Array, gains: Array) -> Waves:
+    """Return sinusoids (batch, n) that each carry a whole matrix, flattened: (batch, n, rx · tx)."""
+    return Waves(tap, shift, np.ones((*shift.shape, 1), gains.dtype), gains)

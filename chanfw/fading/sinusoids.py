@@ -1,0 +1,142 @@
+"""The two kinds of sums of sinusoids that realisations are made of."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from chanfw.numerics import interpolation
+from chanfw.numerics.phasors import phasor, turns_after
+from chanfw.numerics.threads import blocks
+from chanfw.values import Array
+
+_CACHE = 2**16  # numbers in one step's working arrays
+
+
+def _turns(shift: Array, times: Array, offsets: Array | None) -> Array:
+    """Return phases (..., times, sinusoids), at `times` or else at `offsets` from one time."""
+    shift = shift[..., None, :]
+    turns = turns_after(shift, times[:, None])
+    return turns if offsets is None else turns + shift * offsets[:, None]
+
+
+class Waves(NamedTuple):
+    """One tap's Σ exp(2πj · shift · t) · outer(left, right), summed over rays.
+
+    The shapes are (batch, rays), (batch, rays, a) and (batch, rays, b), with a · b = rx · tx.
+    """
+
+    tap: int
+    shift: Array
+    left: Array
+    right: Array
+
+    def scaled(self, gain: float) -> "Waves":
+        """Return this part with its amplitude multiplied."""
+        return self._replace(left=gain * self.left)
+
+    def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
+        """Return shape (batch, times, rx · tx), as one matrix product for each realisation."""
+        (size, rays, a), b = self.left.shape, self.right.shape[2]
+        count = len(times if offsets is None else offsets)
+        result = np.empty((size, count, a, b), dtype)
+        narrow, wide = (self.left, self.right) if a <= b else (self.right, self.left)
+        per_time = rays * min(a, b)
+        for own in blocks(size, _CACHE // (count * per_time)):
+            for part in blocks(count, _CACHE // per_time):
+                when = (times[part], None) if offsets is None else (times, offsets[part])
+                turning = phasor(_turns(self.shift[own], *when), dtype)
+                rows = turning[:, :, None] * narrow[own].swapaxes(1, 2)[:, None]
+                sums = rows.reshape(len(rows), -1, rays) @ wide[own]
+                sums = sums.reshape(*rows.shape[:3], -1)
+                result[own, part] = sums if a <= b else sums.swapaxes(2, 3)
+        return result.reshape(size, count, a * b)
+
+
+class Processes(NamedTuple):
+    """One tap as a linear `mix` of independent processes, each a sum of equal sinusoids.
+
+    `shift` and `phase` (in turns) have shape (batch, processes, sinusoids).
+    """
+
+    tap: int
+    shift: Array
+    phase: Array
+    mix: Callable[[Array], Array]
+    gain: float = 1.0
+
+    def scaled(self, gain: float) -> "Processes":
+        """Return this part with its amplitude multiplied."""
+        return self._replace(gain=gain * self.gain)
+
+    def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
+        """Return shape (batch, times, rx · tx)."""
+        shift, phase = self._rows()
+        count = len(times if offsets is None else offsets)
+        sums = np.empty((len(shift), count), dtype)
+        ones = np.ones(shift.shape[1], dtype)
+        for own in blocks(len(shift), _CACHE // (count * len(ones))):
+            for part in blocks(count, _CACHE // len(ones)):
+                when = (times[part], None) if offsets is None else (times, offsets[part])
+                sums[own, part] = phasor(_turns(shift[own], *when) + phase[own, None], dtype) @ ones
+        return self._mixed(sums)
+
+    def evenly(self, start: float, step: float, count: int, dtype: DTypeLike) -> Array:
+        """Do the same for even times, which split into coarse and fine steps: a matrix product."""
+        shift, phase = self._rows()
+        fine_count = math.isqrt(count - 1) + 1
+        coarse_count = -(-count // fine_count)
+        sums = np.empty((len(shift), coarse_count, fine_count), dtype)
+        for own in blocks(len(shift), _CACHE // (fine_count * shift.shape[1])):
+            first = phasor(turns_after(shift[own], np.array(start)) + phase[own], dtype)
+            coarse = _powers(first, shift[own] * (step * fine_count), coarse_count)
+            fine = _powers(np.ones_like(first), shift[own] * step, fine_count)
+            np.matmul(coarse.swapaxes(0, 1), fine.transpose(1, 2, 0), out=sums[own])
+        return self._mixed(sums.reshape(len(shift), coarse_count * fine_count)[:, :count])
+
+    def _rows(self) -> tuple[Array, Array]:
+        sinusoids = self.shift.shape[2]
+        return self.shift.reshape(-1, sinusoids), self.phase.reshape(-1, sinusoids)
+
+    def _mixed(self, sums: Array) -> Array:
+        (size, processes, sinusoids), count = self.shift.shape, sums.shape[1]
+        rows = np.empty((size, count, processes), sums.dtype)
+        np.multiply(
+            sums.reshape(size, processes, count).swapaxes(1, 2),
+            self.gain / math.sqrt(sinusoids),
+            out=rows,
+        )
+        return self.mix(rows.reshape(-1, processes)).reshape(size, count, -1)
+
+
+def _powers(first: Array, turns: Array, count: int) -> Array:
+    """Return first · exp(2πj k turns) for k in `range(count)`, doubling the table each time."""
+    table = np.empty((count, *first.shape), first.dtype)
+    table[0] = first
+    filled, factor = 1, phasor(turns)
+    while filled < count:
+        more = min(filled, count - filled)
+        np.multiply(table[:more], factor.astype(first.dtype), out=table[filled : filled + more])
+        filled += more
+        factor *= factor
+    return table
+
+
+Part = Waves | Processes
+
+
+def evaluate(part: Part, times: Array, fastest_hz: float, dtype: DTypeLike) -> Array:
+    """Evaluate a part at rising times by the cheapest route. All routes agree to rounding."""
+    count, span = len(times), float(times[-1] - times[0])
+    nodes = interpolation.node_count(fastest_hz * span, dtype)
+    if isinstance(part, Processes) and count >= 16 and nodes > 4 + count / 64:
+        step = span / (count - 1)
+        unevenness = abs(times - times[0] - step * np.arange(count)).max()
+        if unevenness * fastest_hz < 1e-12:
+            return part.evenly(float(times[0]), step, count, dtype)
+    if 3 * nodes < 2 * count:
+        values = part.values(times[:1], span * interpolation.nodes(nodes), dtype)
+        return interpolation.interpolate(values, (times - times[0]) / (span or 1))
+    return part.values(times, None, dtype)

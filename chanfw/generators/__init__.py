@@ -1,0 +1,1 @@
+"""Channel models: how a link becomes random matrices."""

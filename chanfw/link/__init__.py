@@ -1,0 +1,1 @@
+"""Links: two arrays and what lies between them."""

@@ -1,0 +1,84 @@
+"""Scattering clusters, the line of sight, and delay profiles."""
+
+import math
+from typing import ClassVar
+
+import attrs
+
+from chanfw import fields, limits
+from chanfw.spectra.base import AngularSpectrum
+from chanfw.values import Component
+
+_UNIT = "Delays are in seconds: write 100 nanoseconds as 100e-9."
+DELAY = fields.real(0, limits.DELAY_S, hint=_UNIT)
+DURATION = fields.real(high=limits.DELAY_S, above=0, hint=_UNIT)
+_SPECTRUM = fields.instance(AngularSpectrum, optional=True)
+
+
+@attrs.frozen(kw_only=True)
+class Cluster(Component):
+    """A group of scatterers: its spectrum at each end, its relative power and its delay.
+
+    No spectrum at an end means that the antennas there fade independently. `xpr_db` is the
+    ratio of co-polar to cross-polar power; by default none crosses over.
+    """
+
+    kind: ClassVar[str] = "cluster"
+
+    departure: AngularSpectrum | None = attrs.field(default=None, validator=_SPECTRUM)
+    arrival: AngularSpectrum | None = attrs.field(default=None, validator=_SPECTRUM)
+    power: float = attrs.field(
+        default=1.0, validator=fields.real(0, hint="Powers are linear: 10 ** (dB / 10).")
+    )
+    delay_s: float = attrs.field(default=0.0, validator=DELAY)
+    xpr_db: float | None = attrs.field(
+        default=None, validator=fields.real(-100, 300, optional=True)
+    )
+
+
+@attrs.frozen
+class LineOfSight(Component):
+    """A plane wave of fixed phase, `k_factor_db` above the power of all clusters together.
+
+    It arrives with the earliest cluster.
+    """
+
+    kind: ClassVar[str] = "line-of-sight"
+
+    k_factor_db: float = attrs.field(validator=fields.real(-300, 300))
+    departure_deg: float = attrs.field(default=0.0, validator=fields.real())
+    arrival_deg: float = attrs.field(default=0.0, validator=fields.real())
+    departure_elevation_deg: float = attrs.field(default=0.0, validator=fields.real(-90, 90))
+    arrival_elevation_deg: float = attrs.field(default=0.0, validator=fields.real(-90, 90))
+
+    @property
+    def share(self) -> float:
+        """The fraction of the link's power in this wave: K / (K + 1)."""
+        return 1 / (1 + math.pow(10, -self.k_factor_db / 10))
+
+
+def exponential_profile(
+    rms_delay_s: float,
+    *,
+    taps: int = 24,
+    departure: AngularSpectrum | None = None,
+    arrival: AngularSpectrum | None = None,
+) -> list[Cluster]:
+    """Return evenly spaced clusters whose power decays exponentially, by 30 dB in all.
+
+    The spacing is chosen so that the RMS delay spread is exactly `rms_delay_s`.
+
+    >>> import chanfw as cf
+    >>> link = cf.Link(tx=cf.ULA(1), rx=cf.ULA(1), clusters=exponential_profile(50e-9))
+    >>> round(link.rms_delay_spread_s * 1e9, 9)
+    50.0
+    """
+    rms_delay_s = DURATION.on("rms_delay_s", rms_delay_s)
+    taps = fields.integer(2, 10_000).on("taps", taps)
+    powers = [math.pow(10, -3 * tap / (taps - 1)) for tap in range(taps)]
+    mean, square = (sum(p * tap**n for tap, p in enumerate(powers)) / sum(powers) for n in (1, 2))
+    step = rms_delay_s / math.sqrt(square - mean**2)
+    return [
+        Cluster(departure=departure, arrival=arrival, power=power, delay_s=tap * step)
+        for tap, power in enumerate(powers)
+    ]

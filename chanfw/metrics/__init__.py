@@ -1,0 +1,1 @@
+"""Numbers that describe a channel model, with their standard errors."""

@@ -1,0 +1,81 @@
+"""Mean capacity."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from chanfw import fields
+from chanfw.errors import ChanfwError
+from chanfw.generators.base import ChannelGenerator, checked_covariance
+from chanfw.link.link import Link
+from chanfw.metrics.base import DrawsMetric
+from chanfw.metrics.capacity_formulas import (
+    deterministic_equivalent,
+    jensen_bound,
+    telatar_capacity,
+)
+from chanfw.metrics.controls import controls
+from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.metrics.tallies import Estimate, Moments, Tally
+from chanfw.numerics.hermitian import partial_traces
+from chanfw.values import Array
+
+_METHOD = fields.choice("monte-carlo", "control-variates", "exact", "auto", "large-array", "jensen")
+
+
+@attrs.frozen
+class Capacity(DrawsMetric):
+    """The mean of log2 det(I + snr / n_tx · H Hᴴ), with equal power at all transmit antennas.
+
+    `method` chooses the route. "control-variates" needs far fewer trials, for flat Kronecker,
+    virtual and Weichselberger channels; on others it is plain "monte-carlo". "exact" is Telatar's
+    integral, for i.i.d. channels, and "auto" the best of these three. "large-array" is the limit
+    for many antennas, and "jensen" an upper bound.
+
+    >>> Capacity(snr_db=0).per_trial(np.eye(2)[None] * 2**0.5).round(9)
+    array([2.])
+    """
+
+    unit: ClassVar[str] = "bit/s/Hz"
+
+    snr_db: float = attrs.field(validator=SNR_DB)
+    method: str = attrs.field(default="monte-carlo", kw_only=True, validator=_METHOD)
+
+    def from_draws(self, draws: Draws) -> Array:
+        """Return each trial's capacity."""
+        return draws.capacity(self.snr_db)
+
+    def exact(self, link: Link, model: ChannelGenerator) -> Estimate | None:
+        """Return the value by a formula, where `method` asks for one."""
+        if self.method in ("monte-carlo", "control-variates"):
+            return None
+        powers, (rx, tx) = model._sampler(link).mode_powers, link.shape
+        if self.method == "jensen":
+            if powers is None:
+                receive = partial_traces(checked_covariance(model, link), rx, tx)[0]
+            else:
+                receive = np.diag(powers.sum(axis=1) / tx)
+            return Estimate(jensen_bound(receive, self.snr_db), 0, "jensen")
+        if self.method == "large-array" and powers is not None:
+            return Estimate(
+                deterministic_equivalent(powers * 10 ** (self.snr_db / 10) / tx), 0, "large-array"
+            )
+        if powers is not None and powers.shape == link.shape and abs(powers - 1).max() < 1e-10:
+            return Estimate(telatar_capacity(rx, tx, self.snr_db), 0, "exact")
+        if self.method == "auto":
+            return None
+        needed = (
+            "an i.i.d. channel"
+            if self.method == "exact"
+            else "one Kronecker or Weichselberger term"
+        )
+        raise ChanfwError(
+            f"Capacity.method is {self.method!r}, which needs {needed}. {type(model).__name__} on "
+            'this link is not that. Use method="auto".'
+        )
+
+    def _tally(self, draws: Draws) -> Tally:
+        if self.method == "monte-carlo" or self._keeps_values:
+            return super()._tally(draws)
+        return Moments.of(self._values(draws), controls(draws, self.snr_db))

@@ -1,0 +1,71 @@
+"""Diversity gain."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from chanfw import fields
+from chanfw.errors import ChanfwError
+from chanfw.generators.base import ChannelGenerator, checked_covariance
+from chanfw.link.link import Link
+from chanfw.metrics.base import DrawsMetric
+from chanfw.metrics.draws import Draws
+from chanfw.metrics.maximum_ratio import gain_db
+from chanfw.metrics.outage import PROBABILITY
+from chanfw.metrics.tallies import Distribution, Estimate
+from chanfw.numerics.hermitian import eigenmodes
+from chanfw.values import Array
+
+
+@attrs.frozen
+class DiversityGain(DrawsMetric):
+    """The gain in SNR at an outage `probability`, over one Rayleigh branch (Zhao's thesis 5.2.2).
+
+    Every entry of H is a branch. `combining` is "maximum-ratio", "selection" or "equal-gain".
+    With `method="auto"`, maximum-ratio combining on a Rayleigh model is computed exactly.
+    """
+
+    unit: ClassVar[str] = "dB"
+
+    probability: float = attrs.field(validator=PROBABILITY)
+    combining: str = attrs.field(
+        default="maximum-ratio", validator=fields.choice("maximum-ratio", "selection", "equal-gain")
+    )
+    method: str = attrs.field(
+        default="auto", kw_only=True, validator=fields.choice("auto", "exact", "monte-carlo")
+    )
+
+    def from_draws(self, draws: Draws) -> Array:
+        """Return each trial's combined SNR, in dB over the mean of one branch."""
+        branches = abs(draws.channels).reshape(draws.size, -1).astype(float)
+        if self.combining == "selection":
+            power = branches.max(axis=1) ** 2
+        elif self.combining == "equal-gain":
+            power = branches.sum(axis=1) ** 2 / branches.shape[1]
+        else:
+            power = (branches**2).sum(axis=1)
+        return np.asarray(10 * np.log10(np.maximum(power, 1e-300)))
+
+    def summary(self, values: Distribution) -> Estimate:
+        """Return the quantile, less that of one Rayleigh branch."""
+        level = values.quantile(self.probability)
+        return level._replace(value=level.value - 10 * math.log10(-math.log1p(-self.probability)))
+
+    def exact(self, link: Link, model: ChannelGenerator) -> Estimate | None:
+        """Return the exact gain where there is one."""
+        if self.method == "monte-carlo":
+            return None
+        sampler = model._sampler(link)
+        if self.combining == "maximum-ratio" and sampler.gaussian:
+            powers = sampler.mode_powers
+            if powers is None:
+                powers = eigenmodes(checked_covariance(model, link))[0]
+            return Estimate(gain_db(powers.ravel(), self.probability), 0, "exact")
+        if self.method == "exact":
+            raise ChanfwError(
+                'DiversityGain.method is "exact", which needs maximum-ratio combining and a Gaussian '
+                f'model with no line of sight, not {self.combining} on {type(model).__name__}. Use "auto".'
+            )
+        return None

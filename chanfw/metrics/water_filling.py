@@ -1,0 +1,33 @@
+"""Capacity with the channel known at the transmitter."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from chanfw.metrics.base import DrawsMetric
+from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.values import Array
+
+
+@attrs.frozen
+class WaterFillingCapacity(DrawsMetric):
+    """Mean capacity when each trial's total power is water-filled over its eigenmodes.
+
+    >>> WaterFillingCapacity(snr_db=0).per_trial(np.diag([1.0, 0.1])[None]).round(9)
+    array([1.])
+    """
+
+    unit: ClassVar[str] = "bit/s/Hz"
+
+    snr_db: float = attrs.field(validator=SNR_DB)
+
+    def from_draws(self, draws: Draws) -> Array:
+        """Return each trial's capacity."""
+        gains = np.maximum(draws.eigenvalues, 1e-200)
+        counts = np.arange(1, gains.shape[1] + 1)
+        # The true water level is the lowest of those that fill the strongest k modes.
+        levels = (10 ** (self.snr_db / 10) + np.cumsum(1 / gains, axis=1)) / counts
+        return np.asarray(
+            np.log2(np.maximum(levels.min(axis=1, keepdims=True) * gains, 1)).sum(axis=1)
+        )

@@ -1,0 +1,1 @@
+"""Random streams, factorisations, quadrature and kernels. Nothing here knows about channels."""

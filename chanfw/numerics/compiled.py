@@ -1,0 +1,253 @@
+"""The numba twins of the loops in `streams`, `phasors` and `bidiagonal`.
+
+Every inner loop runs over the batch and is free of calls and branches, so that LLVM vectorises
+it. That is why the logarithm and the sine are series here. The kernels share one file because
+numba's disk cache notices changes only in the file of the function that it caches.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from chanfw.numerics.lanes import WIDTH, if_above, load, root, spread, store, widest_vectors
+from chanfw.numerics.streams import GAMMA, MIX_1, MIX_2, ONE
+from chanfw.values import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+Series = tuple[tuple[Any, ...], tuple[Any, ...], tuple[Any, ...]]
+
+_RUN = 512  # random numbers made in one go, to stay in the first-level cache
+_u64 = np.uint64
+
+
+def _kernel(function: F) -> F:
+    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable folder for the cache
+        return cast(F, numba.njit(**options)(function))
+
+
+def _inline(function: F) -> F:
+    return cast(
+        F, numba.njit(forceinline=True, fastmath={"contract"}, error_model="numpy")(function)
+    )
+
+
+def series(like: Array) -> Series:
+    """Return Taylor coefficients, as many as the precision of an array needs."""
+    return _series(like.dtype.type)
+
+
+@functools.cache
+def _series(real: Any) -> Series:
+    logs, waves = (10, 11) if real is np.float64 else (5, 7)
+
+    def wave(first: int) -> tuple[Any, ...]:
+        powers = range(first, 2 * waves, 2)
+        return tuple(real((-1) ** (n // 2) * math.pi**n / math.factorial(n)) for n in powers)
+
+    return tuple(real(2 / (2 * n + 1)) for n in range(logs)), wave(1), wave(0)
+
+
+@_inline
+def _polynomial(coefficients: tuple[Any, ...], x: Any) -> Any:
+    total = coefficients[-1]
+    for n in range(len(coefficients) - 2, -1, -1):
+        total = total * x + coefficients[n]
+    return total
+
+
+@_inline
+def _cos_sin(turns: Any, taylor: Series) -> tuple[Any, Any]:
+    """Cosine and sine of at most half a turn, from those of the half angle."""
+    square = turns * turns
+    sine, cosine = turns * _polynomial(taylor[1], square), _polynomial(taylor[2], square)
+    return cosine * cosine - sine * sine, (sine + sine) * cosine
+
+
+@_inline
+def _mix(z: Any) -> Any:
+    z = (z ^ (z >> _u64(30))) * MIX_1
+    z = (z ^ (z >> _u64(27))) * MIX_2
+    return z ^ (z >> _u64(31))
+
+
+@_inline
+def _as_float(bits: Any) -> Any:
+    return _u64(bits).view(np.float64)
+
+
+@_inline
+def _split(x: Any) -> tuple[Any, Any]:
+    """Return (n, rest) with x = (1 + rest) / 2**n and 1 + rest between √½ and √2, for x < 1."""
+    if isinstance(x, np.float32):
+        short = np.float32(x).view(np.uint32)
+        n = np.uint32(np.uint32(0x3FB504F2) - short) >> np.uint32(23)
+        scaled = np.uint32(short + (n << np.uint32(23))).view(np.float32)
+        return np.float32(np.int32(n)), scaled - np.float32(1)
+    bits = np.float64(x).view(np.uint64)
+    count = (_u64(0x3FF6A09E667F3BCC) - bits) >> _u64(52)
+    return np.float64(np.int32(count)), _as_float(bits + (count << _u64(52))) - 1.0
+
+
+@_kernel
+def _normals(
+    key: Array, start: int, steps: Array, scales: Array, real: Array, imag: Array, taylor: Series
+) -> None:
+    """Write scaled complex normals. `steps` holds their distances from `start`, times GAMMA."""
+    widest_vectors()
+    rounded = real.dtype.type
+    first, second = key[0] + _u64(start + 1) * GAMMA, key[1] + _u64(start + 1) * GAMMA
+    # Three short loops keep more numbers in flight than one long chain of dependent steps.
+    for i in range(len(real)):
+        word = _mix(first + steps[i])
+        size_bits = word >> _u64(24) << _u64(12)
+        if len(taylor[0]) > 5:  # double precision; decided when compiling
+            extra = _mix(second + steps[i])
+            size_bits |= extra >> _u64(52)
+            phase_bits = (word << _u64(40) >> _u64(12)) | (extra & _u64(0xFFFFFFF))
+            imag[i] = _as_float(phase_bits | ONE) - 1.5
+        else:
+            size_bits |= _u64(0x800)
+            imag[i] = rounded(np.int32(word & _u64(0xFFFFFF))) * rounded(2.0**-24) - rounded(0.5)
+        # The uniform number, or its (negative) distance from 1 where that has more digits.
+        uniform = _as_float(size_bits | ONE) - (1 - 2.0**-53)
+        real[i] = uniform - 1 if uniform > 0.75 else uniform
+    for i in range(len(real)):
+        halvings, rest = _split(real[i])
+        halvings, rest = (rounded(0), real[i]) if real[i] < 0 else (halvings, rest)
+        ratio = rest / (rounded(2) + rest)
+        real[i] = halvings * rounded(math.log(2)) - ratio * _polynomial(taylor[0], ratio * ratio)
+    for i in range(len(real)):
+        magnitude = np.sqrt(real[i]) * scales[i]
+        cosine, sine = _cos_sin(imag[i], taylor)
+        real[i], imag[i] = magnitude * cosine, magnitude * sine
+
+
+@_kernel
+def fill_normal(key: Array, start: int, pairs: Array, taylor: Series) -> None:
+    """Write complex normals from position `start` of a stream, as (real, imaginary) pairs."""
+    widest_vectors()
+    steps, scales = np.empty(_RUN, np.uint64), np.empty(_RUN, pairs.dtype)
+    real, imag = np.empty_like(scales), np.empty_like(scales)
+    for i in range(_RUN):
+        steps[i], scales[i] = _u64(i) * GAMMA, 1
+    for done in range(0, len(pairs) // 2, _RUN):
+        _normals(key, start + done, steps, scales, real, imag, taylor)
+        run = pairs[2 * done : 2 * (done + _RUN)]
+        for i in range(len(run) // 2):
+            run[2 * i], run[2 * i + 1] = real[i], imag[i]
+
+
+@_kernel
+def fill_phasor(turns: Array, pairs: Array, taylor: Series) -> None:
+    """Write exp(2πj · turns) as (real, imaginary) pairs."""
+    widest_vectors()
+    for i in range(len(turns)):
+        reduced = pairs.dtype.type(turns[i] - np.rint(turns[i]))
+        pairs[2 * i], pairs[2 * i + 1] = _cos_sin(reduced, taylor)
+
+
+@_inline
+def _reflect(real: Array, imag: Array, corner: int, shape: Any, steps: Any) -> Any:
+    """Rotate a block's first column onto the first axis, and return its squared norm.
+
+    Entry (i, j) of the block is in row `corner + i * steps[0] + j * steps[1]` of the tile.
+    """
+    zero, one = spread(real, 0), spread(real, 1)
+    tiny = spread(real, math.sqrt(np.finfo(real.dtype).tiny))
+    p = q = zero
+    for i in range(shape[0]):
+        x, y = load(real, corner + i * steps[0]), load(imag, corner + i * steps[0])
+        p, q = p + x * x, q + y * y
+    square = p + q
+    if shape[0] == 1 or shape[1] == 1:
+        return square
+    x, y = load(real, corner), load(imag, corner)
+    norm, lead = root(square), root(x * x + y * y)
+    stretch = one + norm / lead
+    store(real, corner, if_above(lead, tiny, x * stretch, norm))
+    store(imag, corner, if_above(lead, tiny, y * stretch, zero))
+    gain = if_above(norm, tiny, one / (norm * (norm + lead)), zero)
+    for j in range(1, shape[1]):
+        p = q = r = s = zero
+        for i in range(shape[0]):
+            v = corner + i * steps[0]
+            x, y = load(real, v), load(imag, v)
+            a, b = load(real, v + j * steps[1]), load(imag, v + j * steps[1])
+            p, q, r, s = p + x * a, q + x * b, r + y * b, s + y * a
+        p, q = (p + r) * gain, (q - s) * gain
+        for i in range(shape[0]):
+            v = corner + i * steps[0]
+            x, y, entry = load(real, v), load(imag, v), v + j * steps[1]
+            store(real, entry, load(real, entry) - x * p + y * q)
+            store(imag, entry, load(imag, entry) - x * q - y * p)
+    return square
+
+
+@_kernel
+def _reduce_tile(real: Array, imag: Array, order: int, tile: int, form: Array) -> None:
+    """Bidiagonalise `WIDTH` tall matrices that are stored column by column."""
+    length = len(real) // (WIDTH * order)
+    tiles = form.shape[2] // WIDTH
+    for k in range(order):
+        corner = k * (1 + length)
+        square = _reflect(real, imag, corner, (length - k, order - k), (1, length))
+        store(form, k * tiles + tile, square)
+        if k + 1 < order:
+            shape = (order - k - 1, length - k)
+            square = _reflect(real, imag, corner + length, shape, (length, 1))
+            store(form, (order + k) * tiles + tile, square)
+
+
+@_kernel
+def reduce_matrices(pairs: Array, entries: Array, form: Array, real: Array, imag: Array) -> None:
+    """Bidiagonalise rows of (real, imaginary) pairs, taking their entries in the given order."""
+    for start in range(0, len(pairs), WIDTH):
+        for lane in range(WIDTH):
+            matrix = pairs[min(start + lane, len(pairs) - 1)]
+            for i in range(len(entries)):
+                real[i * WIDTH + lane] = matrix[2 * entries[i]]
+                imag[i * WIDTH + lane] = matrix[2 * entries[i] + 1]
+        _reduce_tile(real, imag, form.shape[1], start // WIDTH, form)
+
+
+@_kernel
+def reduce_normals(
+    key: Array,
+    entries: Array,
+    amplitude: Array,
+    form: Array,
+    real: Array,
+    imag: Array,
+    taylor: Series,
+) -> None:
+    """Draw and bidiagonalise a tile at a time, taking the entries in the given order."""
+    steps, scales = np.empty(len(real), np.uint64), np.empty(len(real), real.dtype)
+    for i in range(len(real)):
+        steps[i] = _u64(entries[i // WIDTH] + i % WIDTH * len(entries)) * GAMMA
+        scales[i] = amplitude[i // WIDTH]
+    for start in range(0, form.shape[2], WIDTH):
+        for i in range(0, len(real), _RUN):
+            run = slice(i, i + _RUN)
+            _normals(
+                key, start * len(entries), steps[run], scales[run], real[run], imag[run], taylor
+            )
+        _reduce_tile(real, imag, form.shape[1], start // WIDTH, form)
+
+
+@_kernel
+def advance_determinant(diagonal: Array, upper: Array, scale: float, carry: Array) -> Array:
+    """Run the determinant's recurrence over some rows of the bidiagonal form."""
+    widest_vectors()
+    product = np.ones_like(carry)
+    for k in range(len(diagonal)):
+        for b in range(len(carry)):
+            product[b] = product[b] * (scale * diagonal[k, b]) + carry[b]
+            carry[b] = carry[b] * (scale * upper[k, b]) + product[b]
+    return product

@@ -1,0 +1,110 @@
+"""Checking and factorising correlation matrices, which are usually singular in floating point."""
+
+from typing import Any
+
+import numpy as np
+
+from chanfw import fields, limits
+from chanfw.errors import ChanfwError, warn
+from chanfw.values import Array, frozen
+
+_NEGLIGIBLE = 1e-13  # of the largest eigenvalue
+_PRINTED = 1e-4  # one unit in the last place of a four-digit table
+
+
+def eigenmodes(matrix: Array, *, complete: bool = False) -> tuple[Array, Array]:
+    """Return eigenvalues, largest first, and eigenvectors that do not depend on the LAPACK build.
+
+    Negligible modes are dropped, unless `complete`.
+    """
+    if not np.count_nonzero(matrix - np.diag(matrix.diagonal())):
+        order = np.argsort(-matrix.diagonal().real, kind="stable")
+        values, vectors = (
+            matrix.diagonal().real[order],
+            np.eye(len(matrix), dtype=complex)[:, order],
+        )
+    else:
+        values, vectors = np.linalg.eigh(matrix.astype(complex))
+        values, vectors = values[::-1], vectors[:, ::-1]
+        vectors = _pinned(values, vectors)
+    values = np.where(values > _NEGLIGIBLE * values[0], values, 0.0)
+    count = len(values) if complete else max(1, int(np.count_nonzero(values)))
+    return values[:count], vectors[:, :count]
+
+
+def _pinned(values: Array, vectors: Array) -> Array:
+    """Fix each eigenvector's phase, and the basis within each repeated eigenvalue."""
+    index = np.arange(1, len(values) + 1)
+    starts = np.flatnonzero(-np.diff(values) > _NEGLIGIBLE * values[0] / 10) + 1
+    for group in np.split(index - 1, starts):
+        if len(group) > 1 and values[group[0]] > _NEGLIGIBLE * values[0]:
+            span = vectors[:, group]
+            vectors[:, group] = span @ np.linalg.eigh(span.conj().T * np.sqrt(index) @ span)[1]
+    # No array symmetry makes a vector orthogonal to this irregular one.
+    overlap = (np.exp(1j * index**2) / np.sqrt(index)) @ vectors
+    return np.asarray(vectors * np.exp(-1j * np.angle(overlap)))
+
+
+def partial_traces(covariance: Array, rx: int, tx: int) -> tuple[Array, Array]:
+    """Return the mean receive and transmit correlation within a covariance of vec H."""
+    blocks = covariance.reshape(tx, rx, tx, rx)
+    return np.einsum("iaib->ab", blocks) / tx, np.einsum("aibi->ab", blocks) / rx
+
+
+def stacked(channels: Array) -> Array:
+    """Return vec H, with columns stacked, for matrices along the last two axes."""
+    return channels.swapaxes(-1, -2).reshape(*channels.shape[:-2], -1)
+
+
+def sample_covariance(channels: Array) -> Array:
+    """Return the mean of vec H · vec Hᴴ over matrices of shape (samples, rx, tx)."""
+    size = channels[0].size
+    limits.check_memory("The covariance", (size, size), 16, "Use fewer antennas")
+    vectors = stacked(channels)
+    return np.asarray(vectors.T @ vectors.conj() / len(vectors))
+
+
+def one_sided(channels: Array) -> tuple[Array, Array]:
+    """Return the mean correlation of the columns (receive) and of the rows (transmit)."""
+    columns, rows = (h.reshape(-1, h.shape[2]) for h in (channels.swapaxes(1, 2), channels))
+    return columns.T @ columns.conj() / len(columns), rows.T @ rows.conj() / len(rows)
+
+
+def _repaired(name: str, value: Any) -> Array:
+    matrix: Array = fields.array(2, complex).on(name, value)
+    size = len(matrix)
+    if matrix.shape != (size, size):
+        raise ChanfwError(f"{name} has shape {matrix.shape}. Give a square matrix.")
+    scale = float(abs(matrix).max())
+    if scale == 0:
+        raise ChanfwError(f"{name} is all zeros. Give a matrix with power on its diagonal.")
+    skew = abs(matrix - matrix.conj().T)
+    if skew.max() > 1.5 * _PRINTED * scale:
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        raise ChanfwError(
+            f"{name} is not Hermitian: [{i}, {j}] is {matrix[i, j]:.6g} but [{j}, {i}] is "
+            f"{matrix[j, i]:.6g}. Make each the complex conjugate of the other."
+        )
+    matrix = (matrix + matrix.conj().T) / 2
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -0.75 * _PRINTED * size * scale:
+        raise ChanfwError(
+            f"{name} is not positive semi-definite: it has the eigenvalue {values[0]:.3g}, which "
+            "rounding cannot explain. Check its entries, or give them with more digits."
+        )
+    if values[0] < -1e-11 * size * scale or skew.max() > 1e-11 * scale:
+        clipped = (vectors * values.clip(0)) @ vectors.conj().T
+        gain = np.sqrt(matrix.diagonal().real.clip(0) / clipped.diagonal().real.clip(1e-300))
+        clipped = (clipped + clipped.conj().T) / 2 * np.outer(gain, gain)
+        warn(
+            f"{name} is Hermitian and positive semi-definite only to the rounding of a printed "
+            f"table (smallest eigenvalue {values[0]:.2g}). It was repaired, changing entries "
+            f"by up to {max(abs(clipped - matrix).max(), skew.max() / 2):.1g}."
+        )
+        matrix = clipped
+    return frozen(matrix)
+
+
+def semidefinite(*, optional: bool = False) -> fields.Check:
+    """Accept a Hermitian positive semi-definite matrix, repairing the rounding of a table."""
+    return fields.Check(_repaired, optional)

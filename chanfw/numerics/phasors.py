@@ -1,0 +1,75 @@
+"""Complex exponentials in bulk. Phases are in turns, and are reduced in double precision."""
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from chanfw.numerics import backend
+from chanfw.numerics.threads import blocks
+from chanfw.values import Array
+
+
+def phasor(turns: Array, dtype: DTypeLike = np.complex128) -> Array:
+    """Return exp(2πj · turns)."""
+    values = np.empty(np.shape(turns), dtype)
+    flat = np.ascontiguousarray(turns, np.float64).reshape(-1)
+    pairs = values.reshape(-1).view(backend.real_dtype(dtype))
+    if compiled := backend.kernels():
+        compiled.fill_phasor(flat, pairs, compiled.series(pairs))
+        return values
+    for part in blocks(len(flat), 2**15):
+        half_angle = (flat[part] - np.rint(flat[part])).astype(pairs.dtype, copy=False)
+        half_angle *= np.pi
+        tangent = np.tan(half_angle, out=half_angle)
+        scale = 2 / (1 + tangent * tangent)
+        np.subtract(scale, 1, out=pairs[0::2][part])
+        np.multiply(scale, tangent, out=pairs[1::2][part])
+    return values
+
+
+def unit_vectors(azimuth: Array, elevation: Array | None) -> Array:
+    """Return directions as (x, y, z) along a new first axis. No elevation is the horizon."""
+    around = phasor(azimuth * (0.5 / np.pi))
+    vectors = np.empty((3, *around.shape))
+    vectors[0], vectors[1], vectors[2] = around.real, around.imag, 0
+    if elevation is not None:
+        up = phasor(elevation * (0.5 / np.pi))
+        vectors[:2] *= up.real
+        vectors[2] = up.imag
+    return vectors
+
+
+def harmonic_sums(turns: Array, weights: Array, count: int) -> Array:
+    """Return Σ weights · exp(2πj m turns) for m in `range(count)`.
+
+    Writing m = a·step + b makes this a matrix product that needs only 2·√count exponentials
+    for each weight.
+    """
+    step = math.isqrt(count - 1) + 1
+    sums = np.zeros((step, step), complex)
+    orders = np.arange(step)
+    for part in blocks(len(turns), 2**16 // step):
+        coarse = phasor(np.outer(orders * step, turns[part])) * weights[part]
+        sums += coarse @ phasor(np.outer(turns[part], orders))
+    return sums.ravel()[:count]
+
+
+def _halves(values: Array) -> tuple[Array, Array]:
+    scaled = values * (2.0**27 + 1)
+    high = scaled - (scaled - values)
+    return high, values - high
+
+
+def turns_after(frequency: Array, time: Array) -> Array:
+    """Return frequency · time less whole turns, without the rounding of the large product.
+
+    Both factors are split into halves (Dekker, 1971), whose leading product is exact.
+    """
+    frequency_high, frequency_low = _halves(frequency)
+    time_high, time_low = _halves(time)
+    turns: Array = frequency_high * time_high
+    turns -= np.rint(turns)
+    turns += frequency_high * time_low
+    turns += frequency_low * time
+    return turns

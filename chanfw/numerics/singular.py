@@ -1,0 +1,91 @@
+"""Functions of the singular values of a batch of matrices, by the fastest accurate route."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from chanfw.numerics import backend, bidiagonal, streams
+from chanfw.numerics.threads import blocks
+from chanfw.values import Array
+
+
+class SingularValues(Protocol):
+    """What metrics ask of a batch of matrices when its singular vectors do not matter."""
+
+    def log2det(self, scale: float) -> Array:
+        """Return log2 det(I + scale · H Hᴴ) for each matrix."""
+
+    def eigenvalues(self) -> Array:
+        """Return the eigenvalues of H Hᴴ on its shorter side: (batch, order), largest first."""
+
+
+class _Gram:
+    """The route through Hᴴ H, where BLAS does most of the work.
+
+    It squares the condition number, so it hands high SNRs to the bidiagonal form.
+    """
+
+    def __init__(self, channels: Array) -> None:
+        size, rows, columns = channels.shape
+        self._channels = channels = channels if rows >= columns else channels.swapaxes(1, 2)
+        order = min(rows, columns)
+        if order > bidiagonal.SMALL:
+            self._gram = (channels.conj().swapaxes(1, 2) @ channels).transpose(1, 2, 0)
+        else:
+            self._gram = np.empty((order, order, size), channels.dtype)
+            for part in blocks(size, 2**19 // channels[0].nbytes):
+                # Small real products are quick in BLAS. The copy keeps NumPy from calling syrk.
+                pairs = np.ascontiguousarray(channels[part]).view(channels.real.dtype)
+                sums = (pairs.swapaxes(1, 2) @ pairs.copy()).transpose(1, 2, 0)
+                np.add(sums[::2, ::2], sums[1::2, 1::2], out=self._gram.real[..., part])
+                np.subtract(sums[::2, 1::2], sums[1::2, ::2], out=self._gram.imag[..., part])
+        largest = float(np.trace(self._gram.real).max())
+        self._highest = (1e3 if channels.dtype == np.complex64 else 1e6) / max(largest, 1e-30)
+
+    @cached_property
+    def _bidiagonal(self) -> bidiagonal.Bidiagonal:
+        return bidiagonal.reduce_matrices(self._channels)
+
+    def log2det(self, scale: float) -> Array:
+        if scale > self._highest:
+            return self._bidiagonal.log2det(scale)
+        order = len(self._gram)
+        work = self._gram * scale
+        work[range(order), range(order)] += 1
+        if order > bidiagonal.SMALL:
+            pivots = np.linalg.cholesky(work.transpose(2, 0, 1)).diagonal(0, 1, 2).real.T ** 2
+        else:
+            pivots = np.empty(work.shape[1:], work.real.dtype)
+            for k in range(order):  # LDLᴴ by columns; the upper triangle keeps Lᴴ
+                if k:
+                    work[k:, k] -= (work[k:, :k] * work[:k, k]).sum(axis=1)
+                pivots[k] = work[k, k].real
+                np.multiply(work[k + 1 :, k].conj(), 1 / pivots[k], out=work[k, k + 1 :])
+        return np.asarray(np.log2(pivots).sum(axis=0, dtype=float))
+
+    def eigenvalues(self) -> Array:
+        return np.linalg.svd(self._channels, compute_uv=False).astype(float) ** 2
+
+
+def _compiled(shape: tuple[int, ...]) -> bool:
+    return min(shape) <= bidiagonal.SMALL and backend.kernels() is not None
+
+
+def of_matrices(channels: Array) -> SingularValues:
+    """Prepare complex matrices of shape (batch, rows, columns)."""
+    _, rows, columns = channels.shape
+    if not len(channels) or rows * columns <= 16 or _compiled((rows, columns)):
+        return bidiagonal.reduce_matrices(channels)
+    return _Gram(channels)
+
+
+def of_normals(key: Array, amplitude: Array, size: int, dtype: DTypeLike) -> SingularValues:
+    """Prepare the matrices amplitude ∘ G, where G takes the numbers of a stream in order."""
+    if _compiled(amplitude.shape):
+        return bidiagonal.reduce_normals(key, amplitude, size, dtype)
+    matrices = streams.normals(key, 0, size * amplitude.size, dtype)
+    pairs = matrices.view(backend.real_dtype(dtype)).reshape(size, 2 * amplitude.size)
+    pairs *= amplitude.astype(pairs.dtype).repeat(2)
+    return of_matrices(matrices.reshape(size, *amplitude.shape))

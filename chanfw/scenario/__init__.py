@@ -1,0 +1,1 @@
+"""Studies: a link, models, metrics and sweeps; running them; and their results."""

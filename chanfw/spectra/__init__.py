@@ -1,0 +1,1 @@
+"""Angular power spectra: where the waves at one end of a link come from."""

@@ -1,0 +1,51 @@
+"""The truncated Gaussian spectrum."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from chanfw.spectra.truncated import Truncated
+from chanfw.values import Array
+
+
+@attrs.frozen
+class Gaussian(Truncated):
+    """Power ∝ exp(-β² / 2σ²) within ±`limit_deg` of the mean (Zhao and Loyka (4)).
+
+    `spread_deg` is σ, the standard deviation before the cut.
+
+    >>> round(Gaussian(mean_deg=0, spread_deg=60, limit_deg=90).rms_spread_deg, 1)
+    44.6
+    """
+
+    @property
+    def _cut(self) -> float:
+        return self._reach / (math.sqrt(2) * self._scale) if self._scale else math.inf
+
+    def _profile(self, offset: Array) -> Array:
+        area = math.sqrt(2 * math.pi) * self._scale * math.erf(self._cut)
+        return np.asarray(np.exp(-0.5 * (offset / self._scale) ** 2) / area)
+
+    def _harmonics(self, orders: Array) -> Array:
+        scaled = orders * (self._scale / math.sqrt(2))
+        whole: Array = np.exp(-(scaled**2))
+        if self._cut > 6.5:  # the tails hold under 1e-19
+            return whole
+        # The Faddeeva function gives the tails' transform without overflow.
+        tails = np.exp(1j * self._reach * orders - self._cut**2) * special.wofz(
+            scaled + 1j * self._cut
+        )
+        return np.asarray((whole - tails.real) / math.erf(self._cut))
+
+    def characteristic(self, x: Array) -> Array:
+        """Return Zhao and Loyka's (5), or the cut shape's transform for a limit under 180°."""
+        if self.limit_deg < 180:
+            return self._harmonics(x)
+        return np.exp(-0.5 * (self._scale * x) ** 2)
+
+    def quantile(self, probability: Array) -> Array:
+        """Invert the distribution function."""
+        inner = special.erfinv((2 * probability - 1) * min(math.erf(self._cut), 1 - 2**-53))
+        return np.asarray(self._mean + math.sqrt(2) * self._scale * inner)

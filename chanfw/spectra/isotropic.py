@@ -1,0 +1,28 @@
+"""The isotropic spectrum."""
+
+import attrs
+import numpy as np
+
+from chanfw.spectra.base import AngularSpectrum
+from chanfw.values import Array
+
+
+@attrs.frozen
+class Isotropic(AngularSpectrum):
+    """Equal power from every azimuth (Clarke), which gives the correlation J0(2π d).
+
+    >>> round(Isotropic().rms_spread_deg, 1)
+    103.9
+    """
+
+    def pdf(self, azimuth: Array) -> Array:
+        """Return 1 / 2π."""
+        return np.full(np.shape(azimuth), 0.5 / np.pi)
+
+    def fourier(self, order: int) -> Array:
+        """Return 1, then zeros."""
+        return np.eye(1, order + 1, dtype=complex)[0]
+
+    def quantile(self, probability: Array) -> Array:
+        """Invert the distribution function."""
+        return np.pi * (2 * probability - 1)

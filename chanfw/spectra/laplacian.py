@@ -1,0 +1,49 @@
+"""The truncated Laplacian spectrum."""
+
+import math
+
+import attrs
+import numpy as np
+
+from chanfw.spectra.truncated import Truncated
+from chanfw.values import Array
+
+
+@attrs.frozen
+class Laplacian(Truncated):
+    """Power ∝ exp(-√2 |β| / σ) within ±`limit_deg` of the mean (Forenza, Love and Heath (1)).
+
+    `spread_deg` is σ, the standard deviation before the cut.
+
+    >>> round(Laplacian(mean_deg=30, spread_deg=50).rms_spread_deg, 1)
+    47.1
+    """
+
+    @property
+    def _decay(self) -> float:
+        return self._scale / math.sqrt(2)
+
+    @property
+    def _kept(self) -> float:
+        return -math.expm1(-self._reach / self._decay) if self._scale else 1.0
+
+    def _profile(self, offset: Array) -> Array:
+        return np.exp(-offset / self._decay) / (2 * self._decay * self._kept)
+
+    def _harmonics(self, orders: Array) -> Array:
+        scaled = self._decay * orders
+        if self._kept == 1:
+            return 1 / (1 + scaled * scaled)
+        angle = self._reach * orders
+        tails = (1 - self._kept) * (np.cos(angle) - scaled * np.sin(angle))
+        return np.asarray((1 - tails) / ((1 + scaled * scaled) * self._kept))
+
+    def characteristic(self, x: Array) -> Array:
+        """Return Forenza's (18) without β, or the cut shape's transform for a limit under 180°."""
+        return self._harmonics(x) if self.limit_deg < 180 else 1 / (1 + (self._decay * x) ** 2)
+
+    def quantile(self, probability: Array) -> Array:
+        """Invert the distribution function."""
+        signed = probability - 0.5
+        offset: Array = np.log(1 - abs(signed) * (2 * min(self._kept, 1 - 2**-53)))
+        return self._mean + self._decay * np.copysign(offset, signed)

@@ -1,0 +1,87 @@
+"""What the families that are symmetric about a mean direction share."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from chanfw.errors import ChanfwError
+from chanfw.numerics.quadrature import wrap
+from chanfw.spectra.base import AngularSpectrum, Nodes
+from chanfw.values import Array, supplies
+
+_PLANE_WAVE = 1e-10  # radians of spread; its effect on any allowed array is below 1e-10
+
+
+class Symmetric(AngularSpectrum, ABC):
+    """A shape on the real line, moved to `mean_deg` and wrapped round the circle."""
+
+    mean_deg: float
+
+    @property
+    @abstractmethod
+    def _scale(self) -> float:
+        """Roughly the standard deviation, in radians."""
+
+    @property
+    def _reach(self) -> float:
+        """The largest offset that has power."""
+        return math.pi
+
+    @abstractmethod
+    def _profile(self, offset: Array) -> Array:
+        """Return the density at offsets from 0 to `_reach`."""
+
+    @abstractmethod
+    def _harmonics(self, orders: Array) -> Array:
+        """Return E[cos(m · offset)] for the orders 0, 1, 2, ..."""
+
+    @property
+    def _mean(self) -> float:
+        return math.radians(math.remainder(self.mean_deg, 360))
+
+    @property
+    def _plane_wave(self) -> bool:
+        return self._scale < _PLANE_WAVE
+
+    @property
+    def _by_nodes(self) -> bool:
+        return self._plane_wave
+
+    def pdf(self, azimuth: Array) -> Array:
+        """Return the density, per radian."""
+        if self._plane_wave:
+            raise ChanfwError(f"{self!r} is a plane wave, which has no density. Give it a spread.")
+        offset = wrap(np.asarray(azimuth, float) - self._mean)
+        turns = math.ceil((self._reach - math.pi) / (2 * math.pi))
+        total = np.zeros(offset.shape)
+        for turn in range(-turns, turns + 1):
+            distance = abs(offset + 2 * np.pi * turn)
+            total += (distance <= self._reach) * self._profile(np.minimum(distance, self._reach))
+        return total
+
+    def breakpoints(self) -> Array:
+        """Return the peak, the ends, and steps that lead away from a narrow peak."""
+        steps = np.minimum(self._scale * 2.0 ** np.arange(6), self._reach)
+        return np.asarray(
+            self._mean + np.concatenate([[0, self._reach, -self._reach], steps, -steps])
+        )
+
+    def nodes(self, bandwidth: float) -> tuple[Array, Array | None, Array]:
+        """Return the one direction of a plane wave, or else a Gauss rule."""
+        if self._plane_wave:
+            return Nodes(np.array([self._mean]), None, np.ones(1))
+        return super().nodes(bandwidth)
+
+    def fourier(self, order: int) -> Array:
+        """Return the Fourier coefficients, in closed form."""
+        orders = np.arange(order + 1.0)
+        turning: Array = np.exp((1j * self._mean) * orders)
+        return turning if self._plane_wave else turning * self._harmonics(orders)
+
+    @property
+    def circular_mean_deg(self) -> float:
+        """The axis of symmetry, within ±180°."""
+        if supplies(self, "fourier", "pdf"):
+            return math.remainder(self.mean_deg, 360)
+        return super().circular_mean_deg

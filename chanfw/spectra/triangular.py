@@ -1,0 +1,47 @@
+"""The triangular spectrum."""
+
+import math
+
+import attrs
+import numpy as np
+
+from chanfw import fields
+from chanfw.spectra.symmetric import Symmetric
+from chanfw.values import Array
+
+
+@attrs.frozen
+class Triangular(Symmetric):
+    """Power that falls linearly to zero at ±√6 · spread (Zhao and Loyka, section III).
+
+    >>> round(Triangular(mean_deg=0, spread_deg=5).rms_spread_deg, 9)
+    5.0
+    """
+
+    mean_deg: float = attrs.field(validator=fields.real())
+    spread_deg: float = attrs.field(validator=fields.real(0, 360))
+
+    @property
+    def _scale(self) -> float:
+        return math.radians(self.spread_deg)
+
+    @property
+    def _reach(self) -> float:
+        return math.sqrt(6) * self._scale
+
+    def _profile(self, offset: Array) -> Array:
+        return (1 - offset / self._reach) / self._reach
+
+    def _harmonics(self, orders: Array) -> Array:
+        return self.characteristic(orders)
+
+    def characteristic(self, x: Array) -> Array:
+        """Return the square of the transform of a uniform spectrum half as wide."""
+        return np.sinc(x * (self._reach / (2 * np.pi))) ** 2
+
+    def quantile(self, probability: Array) -> Array:
+        """Invert the distribution function."""
+        signed = 2 * probability - 1
+        return np.asarray(
+            self._mean + self._reach * np.copysign(1 - np.sqrt(1 - abs(signed)), signed)
+        )

@@ -1,0 +1,46 @@
+"""The uniform spectrum."""
+
+import math
+
+import attrs
+import numpy as np
+
+from chanfw import fields
+from chanfw.spectra.symmetric import Symmetric
+from chanfw.values import Array
+
+
+@attrs.frozen
+class Uniform(Symmetric):
+    """Equal power within ±√3 · spread of the mean (Salz and Winters; Zhao and Loyka (1)).
+
+    A full width Δ is `spread_deg = Δ / √12`.
+
+    >>> round(Uniform(mean_deg=30, spread_deg=10).rms_spread_deg, 9)
+    10.0
+    """
+
+    mean_deg: float = attrs.field(validator=fields.real())
+    spread_deg: float = attrs.field(validator=fields.real(0, 360))
+
+    @property
+    def _scale(self) -> float:
+        return math.radians(self.spread_deg)
+
+    @property
+    def _reach(self) -> float:
+        return math.sqrt(3) * self._scale
+
+    def _profile(self, offset: Array) -> Array:
+        return np.full(offset.shape, 0.5 / self._reach)
+
+    def _harmonics(self, orders: Array) -> Array:
+        return self.characteristic(orders)
+
+    def characteristic(self, x: Array) -> Array:
+        """Return sin(a x) / (a x) for the half width a."""
+        return np.sinc(x * (self._reach / np.pi))
+
+    def quantile(self, probability: Array) -> Array:
+        """Invert the distribution function."""
+        return self._mean + self._reach * (2 * probability - 1)

@@ -1,0 +1,189 @@
+"""Checks for channel generators."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.ula import ULA
+from chanfw.correlation.matrix import correlation
+from chanfw.errors import ChanfwError, ContractError, warn
+from chanfw.generators.base import ChannelGenerator, checked_covariance
+from chanfw.link.cluster import LineOfSight
+from chanfw.link.link import ENDS, Link
+from chanfw.numerics.hermitian import stacked
+from chanfw.spectra.laplacian import Laplacian
+from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, differ, joined
+from chanfw.values import Array, returned, supplies
+
+_TRIALS = 20_000
+_SPECTRA: dict[str, Any] = {"arrival": Laplacian(30, 12), "departure": Laplacian(-50, 20)}
+
+
+def _accepts(generator: ChannelGenerator, link: Link) -> bool:
+    try:
+        generator.draw(link, 1, np.random.default_rng(0))
+    except Exception as error:  # any other fault is for the checks to report
+        return isinstance(error, ContractError) or not isinstance(error, ChanfwError)
+    return True
+
+
+def _accepted(generator: ChannelGenerator, rx: int, tx: int) -> Iterator[Link]:
+    for ends in (ENDS, ENDS[:1], ENDS[1:], ()):
+        link = Link(ULA(tx), ULA(rx), **{end: _SPECTRA[end] for end in ends})
+        if _accepts(generator, link):
+            yield link
+
+
+def probe_links(generator: ChannelGenerator) -> tuple[Link, ...]:
+    """Return links that the generator takes: the richest first, and with a line of sight."""
+    for shape in [(3, 2), *itertools.product(range(1, 9), repeat=2)]:
+        if link := next(_accepted(generator, *shape), None):
+            rician = link.replace(line_of_sight=LineOfSight(3, 20, -35))
+            return (link, rician) if _accepts(generator, rician) else (link,)
+    return ()
+
+
+def _links(subject: Subject) -> tuple[Link, ...]:
+    if not subject.links:
+        raise ConformanceError(
+            "It refuses every link that was tried. Give one that it takes, as link=."
+        )
+    return subject.links
+
+
+def behaviour(links: tuple[Link, ...], generator: ChannelGenerator, seed: int) -> Array:
+    """Return some draws, and a realisation's response."""
+    found = [generator.sample(link, 8, rng=seed) for link in links]
+    for link in (links[0].replace(doppler_hz=50), links[0]) if links else ():
+        if _accepts(generator, link):
+            found.append(generator.realize(link, rng=seed).frequency_response([0.01], [3e6]))
+            break
+    return joined([], *found)
+
+
+def shapes(subject: Subject) -> None:
+    """Draws have shape (size, rx, tx), also for unequal antenna counts and for one antenna."""
+    generator = subject.component
+    others = [link for shape in ((2, 5), (1, 3), (4, 1)) for link in _accepted(generator, *shape)]
+    for link, size in itertools.product([*_links(subject), *others], (1, 7)):
+        channels = generator.draw(link, size, np.random.default_rng(1))
+        returned(generator, "draw", channels, (size, *link.shape))
+
+
+def _is_plain(array: ArrayGeometry) -> bool:
+    return not array._directional and array._coupling is None
+
+
+def unit_power(subject: Subject) -> None:
+    """With isotropic elements, the mean of |H[i, j]|² is 1."""
+    for link in _links(subject):
+        if _is_plain(link.rx) and _is_plain(link.tx):
+            powers = (abs(subject.component.sample(link, _trials(link), rng=1)) ** 2).mean(
+                axis=(1, 2)
+            )
+            allowed = SIGMAS * powers.std() / math.sqrt(len(powers)) + 1e-6
+            agree("The mean power", powers.mean(), 1, allowed, "should be")
+
+
+def _trials(link: Link) -> int:
+    return max(500, min(_TRIALS, 2**22 // math.prod(link.shape)))
+
+
+def _products(first: Array, second: Array) -> tuple[Array, Array]:
+    """Return the mean of vec first · vec secondᴴ, and the difference that chance allows."""
+    left, right = stacked(first), stacked(second)
+    mean = left.T @ right.conj() / len(left)
+    variance = (abs(left.T) ** 2 @ abs(right) ** 2 / len(left) - abs(mean) ** 2).clip(0)
+    return mean, SIGMAS * np.sqrt(variance / len(left)) + 1e-6
+
+
+def covariance_matches_draws(subject: Subject) -> None:
+    """A declared covariance agrees with that of the draws, conjugates and stacking included."""
+    generator = subject.component
+    for link in _links(subject) if supplies(generator, "covariance", "draw") else ():
+        draws = generator.sample(link, _trials(link), rng=1)
+        found, allowed = _products(draws, draws)
+        agree(
+            "The declared covariance",
+            checked_covariance(generator, link),
+            found,
+            allowed,
+            "the draws have",
+        )
+
+
+def realisation_matches_draws(subject: Subject) -> None:
+    """Realisations have the covariance of the draws."""
+    generator, link = subject.component, _links(subject)[0].replace(doppler_hz=0, tx_doppler_hz=0)
+    count = min(_trials(link), 2**23 // (sum(link.shape) * 256 * len(link.clusters)) + 50)
+    taps = generator.realize(link, size=count, rng=1).at([0])[:, 0].sum(axis=1)
+    draws = generator.sample(link, _trials(link), rng=2)
+    (found, first), (expected, second) = _products(taps, taps), _products(draws, draws)
+    agree(
+        "The realisations' covariance", found, expected, np.hypot(first, second), "the draws have"
+    )
+
+
+def phase_convention(subject: Subject) -> None:
+    """Waves from a side turn the phase along an array in the sense of exp(+j 2π d sin azimuth)."""
+    link = _links(subject)[0]
+    draws = subject.component.sample(link, _trials(link), rng=1)
+    for end, channels in zip(link._ends, (draws, draws.swapaxes(1, 2)), strict=True):
+        spectra = {getattr(cluster, end.name) is not None for cluster in link.clusters}
+        if spectra == {True} and len(end.array) > 1 and not link.line_of_sight:
+            expected = correlation(end.array, getattr(link, end.name))[1, 0]
+            products = (channels[:, 1] * channels[:, 0].conj()).mean(axis=1)
+            allowed = SIGMAS * products.imag.std() / math.sqrt(len(products))
+            if (
+                abs(expected.imag) > 0.1
+                and products.imag.mean() * np.sign(expected.imag) < -allowed
+            ):
+                raise ConformanceError(
+                    f"R[1, 0] at the {end.name} end is {products.mean():.3g}, but the link gives "
+                    f"{expected:.3g}. A conjugate is swapped: H is Σ g · a_rx · a_txᵀ."
+                )
+
+
+def draws_vary(subject: Subject) -> None:
+    """Another seed gives other draws."""
+    first, second = (subject.component.sample(_links(subject)[0], 64, rng=seed) for seed in (1, 2))
+    if not differ(first, second):
+        raise ConformanceError(
+            f"rng=1 and rng=2 both give {first.flat[0]:.6g} and {second.flat[0]:.6g}. Draw from "
+            "the rng that is passed in."
+        )
+
+
+def link_parts_matter(subject: Subject) -> None:
+    """Each part of a link changes the draws or is refused. One that is ignored gives a warning."""
+    generator, link = subject.component, _links(subject)[0]
+    changes: dict[str, Any] = {end: Laplacian(-10, 4) for end in ENDS}
+    changes["line_of_sight"] = LineOfSight(9, 10, 40)
+    before = generator.sample(link, 16, rng=1)
+    ignored = [
+        name
+        for name, value in changes.items()
+        if _accepts(generator, changed := link.replace(**{name: value}))
+        and link.shape != (1, 1)
+        and not differ(generator.sample(changed, 16, rng=1), before)
+    ]
+    if ignored:
+        warn(
+            f"{type(generator).__name__} ignores the link's {' and '.join(ignored)}. Model each "
+            "part, or raise UnsupportedLinkError for it."
+        )
+
+
+CHECKS = (
+    shapes,
+    unit_power,
+    covariance_matches_draws,
+    realisation_matches_draws,
+    phase_convention,
+    draws_vary,
+    link_parts_matter,
+)

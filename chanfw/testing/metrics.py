@@ -1,0 +1,86 @@
+"""Checks for metrics."""
+
+import functools
+import math
+
+import numpy as np
+
+from chanfw.arrays.ula import ULA
+from chanfw.generators.kronecker import Kronecker
+from chanfw.generators.rays import Rays
+from chanfw.link.cluster import exponential_profile
+from chanfw.link.link import Link
+from chanfw.metrics.base import CovarianceMetric, Metric
+from chanfw.metrics.draws import Draws
+from chanfw.metrics.tallies import Estimate
+from chanfw.numerics.streams import complex_normal, substream
+from chanfw.spectra.laplacian import Laplacian
+from chanfw.testing.common import SIGMAS, Subject, agree
+from chanfw.values import Array, returned
+
+_SHAPES = ((3, 2), (2, 5), (4, 4))
+_SPECTRUM = Laplacian(30, 25)
+_WIDEBAND = Link(ULA(3), ULA(4), exponential_profile(50e-9, taps=3, arrival=_SPECTRUM))
+
+
+def _draws(model: Kronecker | Rays, link: Link, size: int, seed: int) -> Draws:
+    return Draws(model._sampler(link), size, functools.partial(substream, seed), np.complex128)
+
+
+def _estimate(metric: Metric, link: Link, size: int, seed: int) -> Estimate:
+    own = metric._tally(_draws(Kronecker(), link, size, seed))
+    other = metric._tally(_draws(Rays(3), link, size, seed)) if metric._reference else None
+    return metric._finish(own, other)
+
+
+def behaviour(metric: Metric, seed: int) -> Array:
+    """Return the metric's value on a wideband link, and on single trials of many sizes."""
+    value = _estimate(metric, _WIDEBAND, 400, seed).value
+    if isinstance(metric, CovarianceMetric):
+        return np.array([value])
+    channels = complex_normal((200, 4, 3), rng=seed) * np.geomspace(1e-3, 1e2, 200)[:, None, None]
+    return np.append(metric._values(Draws.of(channels)), value)
+
+
+def shapes(subject: Subject) -> None:
+    """There is one finite real number for each matrix, also for unequal antenna counts."""
+    metric = subject.component
+    for rx, tx in _SHAPES:
+        for size in () if isinstance(metric, CovarianceMetric) else (1, 7):
+            channels = Draws.of(complex_normal((size, rx, tx), rng=1)).channels  # read-only
+            returned(metric, "per_trial", metric.per_trial(channels), (size,), real=True)
+        _estimate(metric, Link(ULA(tx), ULA(rx)), 100, 1)
+
+
+def trials_independent(subject: Subject) -> None:
+    """A trial's value does not depend on the others in its chunk."""
+    metric, channels = subject.component, complex_normal((9, 4, 3), rng=1)
+    if not isinstance(metric, CovarianceMetric):
+        alone = np.concatenate([metric.per_trial(matrix[None].copy()) for matrix in channels])
+        agree(
+            "per_trial",
+            metric.per_trial(channels),
+            alone,
+            1e-8 * (1 + abs(alone)),
+            "that trial alone gives",
+        )
+
+
+def routes_agree(subject: Subject) -> None:
+    """A supplied `from_draws` agrees with `per_trial`, and `exact` with the trials."""
+    metric, link = subject.component, Link(ULA(3), ULA(4))
+    if isinstance(metric, CovarianceMetric):
+        return
+    draws = _draws(Kronecker(), link.replace(arrival=_SPECTRUM), 50, 1)
+    expected = metric.per_trial(draws.channels)
+    agree(
+        "from_draws", metric._values(draws), expected, 1e-7 * (1 + abs(expected)), "per_trial gives"
+    )
+    known = metric._known(link, Kronecker())
+    if isinstance(known, Estimate) and known.route == "exact":
+        found = _estimate(metric, link, 50_000, 1)
+        allowed = SIGMAS * math.hypot(found.stderr, known.stderr) + 1e-9
+        agree("exact", known.value, found.value, allowed, "50,000 trials give")
+
+
+CHECKS = (shapes, trials_independent, routes_agree)

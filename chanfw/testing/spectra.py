@@ -1,0 +1,81 @@
+"""Checks for angular spectra."""
+
+import numpy as np
+
+from chanfw.numerics.phasors import unit_vectors
+from chanfw.numerics.quadrature import wrap
+from chanfw.spectra.base import AngularSpectrum
+from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, joined
+from chanfw.values import Array, supplies
+
+_SAMPLES = 100_000
+_ORDER = 400
+
+
+def behaviour(spectrum: AngularSpectrum, seed: int) -> Array:
+    """Return coefficients, samples and the mean direction in space."""
+    azimuth, elevation, weight = spectrum._rule(8)
+    mean = unit_vectors(azimuth, elevation) @ weight
+    return joined(spectrum.coefficients(64), spectrum.sample_deg(16, rng=seed), mean)
+
+
+def density_not_negative(subject: Subject) -> None:
+    """The density, or each node's weight, is finite and at least 0, with some power in all."""
+    spectrum = subject.component
+    if not any(lobe.azimuth._by_nodes for lobe in spectrum._lobes()):
+        azimuth = np.linspace(-np.pi, np.pi, 7200, endpoint=False)
+        values = np.broadcast_to(spectrum.pdf(azimuth), azimuth.shape)
+        if values.min() < -1e-12 * max(1, values.max()):
+            raise ConformanceError(
+                f"pdf is {values.min():.6g} at {np.degrees(azimuth[values.argmin()]):.4g}°, but "
+                "must be at least 0."
+            )
+    spectrum._rule(8)
+
+
+def _compare_sample(spectrum: AngularSpectrum, azimuth: Array, what: str) -> None:
+    """Compare harmonics from the widest scale to the narrowest, each within its own error."""
+    exact = spectrum._fourier_by_rule(1024)
+    orders = np.unique(np.geomspace(1, 512, 24).astype(int))
+    for order in orders:
+        variance = max(0, 1 - abs(exact[order]) ** 2)
+        allowed = SIGMAS * np.sqrt(variance / len(azimuth)) + 20 / len(azimuth)
+        found = np.exp(1j * order * wrap(azimuth)).mean()
+        agree(
+            f"The mean of exp({order}j · azimuth) over {what}",
+            found,
+            exact[order],
+            allowed,
+            "the density gives",
+        )
+
+
+def samples_match_density(subject: Subject) -> None:
+    """Random azimuths follow the density."""
+    spectrum = subject.component
+    _compare_sample(spectrum, np.radians(spectrum.sample_deg(_SAMPLES, rng=1)), "samples")
+
+
+def formulas_match_density(subject: Subject) -> None:
+    """A supplied `fourier`, `quantile`, `nodes` or `characteristic` agrees with the density."""
+    spectrum = subject.component
+    integrated = spectrum._fourier_by_rule(_ORDER)
+    agree(
+        "fourier", spectrum.coefficients(_ORDER), integrated, 1e-7, "integrating the density gives"
+    )
+    if supplies(spectrum, "quantile", "pdf"):
+        _compare_sample(
+            spectrum, spectrum.quantile((np.arange(_SAMPLES) + 0.5) / _SAMPLES), "quantile"
+        )
+    if spectrum._by_nodes and supplies(spectrum, "pdf", "nodes"):
+        azimuth, weight = spectrum._density.rule(_ORDER, np.empty(0))
+        expected = np.exp(1j * np.outer(np.arange(32), azimuth)) @ weight
+        agree("The coefficient from nodes", integrated[:32], expected, 1e-7, "pdf gives")
+    if supplies(spectrum, "characteristic", "pdf") and spectrum.rms_spread_deg <= 15:
+        # For wider spectra the formula may rightly be that of the shape before it is cut.
+        x = np.array([0, 0.7, 3.3, 11.5, 60.2])
+        expected = AngularSpectrum.characteristic(spectrum, x)
+        agree("characteristic", spectrum.characteristic(x), expected, 1e-3, "the density gives")
+
+
+CHECKS = (density_not_negative, samples_match_density, formulas_match_density)
