@@ -241,5 +241,5 @@ class Fading:
 
 
 def matrix_waves(tap: int, shift: Array, gains: Array) -> Waves:
-    """Return sinusoids (batch, n) that each carry a whole matrix, flattened: (batch, n, rx · tx)."""
+    """Return sinusoids (batch, n) that each carry a flattened matrix: (batch, n, rx · tx)."""
     return Waves(tap, shift, np.ones((*shift.shape, 1), gains.dtype), gains)

@@ -132,18 +132,19 @@ class _Search:
         powers = nnls(atoms.T, self._target)[0]
         return powers[: angles.size // 2], self._target - powers @ atoms
 
+    def _residual(self, angles: Array) -> Array:
+        return self.solve(angles)[1]
+
     def _refined(self, angles: Array) -> tuple[float, Array]:
         from scipy.optimize import least_squares
 
         low, high = (np.resize(bound, len(angles)) for bound in ([-np.inf, 0], [np.inf, _WIDEST]))
-        found = least_squares(
-            lambda x: self.solve(x)[1], angles, bounds=(low, high), gtol=1e-13, max_nfev=100
-        )
+        found = least_squares(self._residual, angles, bounds=(low, high), gtol=1e-13, max_nfev=100)
         return float(found.cost), found.x
 
     def extended(self, angles: Array) -> Array:
         """Add the cluster that helps most, and adjust the others to it."""
-        residual = self.solve(angles)[1] if len(angles) else self._target
+        residual = self._residual(angles) if len(angles) else self._target
         means = _grid(self._array, 4)
         starts = np.stack(np.meshgrid(means, _SPREADS, indexing="ij"), axis=-1).reshape(-1, 2)
         parts = (self._atoms(starts[part]) for part in blocks(len(starts), 2**22 // len(residual)))

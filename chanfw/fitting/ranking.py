@@ -47,7 +47,7 @@ class Ranking:
     """Fitted models, best first. Print it for a table."""
 
     rows: list[dict[str, Any]]
-    """For each model: "model", "parameters", "psi", "cmd", "d_pdf", "mean_error", "outage_error"."""
+    """Each has "model", "parameters", "psi", "cmd", "d_pdf", "mean_error" and "outage_error"."""
     floor: dict[str, float]
     """The same five numbers for the fitting part itself. A model near them is as good as data."""
     models: Mapping[str, ChannelGenerator]
@@ -68,7 +68,8 @@ class Ranking:
             ]
             for rank, row in enumerate(self._table(), 1)
         ]
-        return f"{aligned([['rank', 'model', 'parameters', *CRITERIA.values()], *lines])}\n{self._note}"
+        titles = ["rank", "model", "parameters", *CRITERIA.values()]
+        return f"{aligned([titles, *lines])}\n{self._note}"
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -164,8 +165,10 @@ def rank_models(
     ]
     rows.sort(key=lambda row: abs(row[by]))
     note = (
-        f"Ranked by {CRITERIA[by]}. Fitted on {len(fitting):,} samples and judged on {len(held_out):,}, "
-        f"in {blocks} alternating blocks.\nErrors are model minus data in bit/s/Hz, at {snr_db:g} dB and "
+        f"Ranked by {CRITERIA[by]}. Fitted on {len(fitting):,} samples and judged on "
+        f"{len(held_out):,}, "
+        f"in {blocks} alternating blocks.\nErrors are model minus data in bit/s/Hz, "
+        f"at {snr_db:g} dB and "
         f"{probability * 100:g}% outage. The data have {wanted.mean().value:.3f} and "
         f"{wanted.quantile(probability).value:.3f}."
     )

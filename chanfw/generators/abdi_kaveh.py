@@ -116,7 +116,7 @@ class AbdiKaveh(GaussianGenerator):
         return total
 
     def modes(self, link: Link) -> Sequence[Modes]:
-        """Return the one term, from whichever is smaller: the covariance or the nodes' Gram matrix."""
+        """Return the one term, from the covariance or, if smaller, the nodes' Gram matrix."""
         size, found = math.prod(link.shape), []
         for columns, _ in self._columns(link, 0):
             found.append(columns)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw import fields, limits
-from chanfw.errors import ChanfwError
+from chanfw.errors import ChanfwError, warn
 from chanfw.fading.fading import Fading, matrix_waves
 from chanfw.fading.sinusoids import Part
 from chanfw.generators.sampler import Sampler, chunk_length
@@ -135,6 +135,16 @@ class ChannelGenerator(Component, ABC):
                 last = vars(self)["_last"] = link, self._prepare(link)
         return last[1]
 
+    def _warn_unless_rayleigh(self, link: Link) -> None:
+        """Say so, once, if a sum of draws would have another distribution than one draw."""
+        vars(self)["_compared"] = True
+        powers = abs(self.sample(link, 2000, rng=0)[:, 0, 0]) ** 2
+        if powers.any() and abs((ratio := (powers**2).mean() / powers.mean() ** 2) - 2) > 0.4:
+            warn(
+                f"{type(self).__name__} is not Rayleigh (E|h|⁴ is {ratio:.2g} times the squared "
+                "power, not 2), but its fading in time will be. Give it a realize method."
+            )
+
     def _fade(
         self, link: Link, size: int, rng: np.random.Generator, dtype: DTypeLike
     ) -> tuple[Array, list[Part]]:
@@ -142,6 +152,8 @@ class ChannelGenerator(Component, ABC):
         count = sinusoid_count(link)
         check_realization((size, len(link._taps), count, *link.shape))
         parts: list[Part] = []
+        if count > 1 and "_compared" not in vars(self):
+            self._warn_unless_rayleigh(link._only(max(link._taps, key=lambda tap: tap.power)))
         for index, tap in enumerate(link._taps):
             if tap.power:
                 draws = self.sample(link._only(tap), size * count, rng=rng, dtype=dtype)
@@ -213,7 +225,9 @@ def direct_covariance(link: Link, lag_s: float) -> Array:
     if link._direct is None:
         return np.zeros((), complex)
     matrix, shift = link._direct
-    return np.outer(stacked(matrix), stacked(matrix).conj()) * np.exp(-2j * np.pi * shift * lag_s)
+    return np.asarray(
+        np.outer(stacked(matrix), stacked(matrix).conj()) * np.exp(-2j * np.pi * shift * lag_s)
+    )
 
 
 def fixed_part(matrix: Array, shift: float, size: int, dtype: DTypeLike) -> Part:

@@ -25,7 +25,7 @@ def beam_numbers(grid: tuple[int, ...]) -> Array:
 
 def beams(grid: tuple[int, ...]) -> Array:
     """Return the unitary matrix whose columns are a grid's beams, in rising order."""
-    axes = [
+    axes: list[Array] = [
         np.exp(2j * np.pi * np.outer(range(n), beam_numbers((n,))) / n) / math.sqrt(n) for n in grid
     ]
     return np.asarray(functools.reduce(np.kron, axes))
@@ -84,7 +84,8 @@ def _steps(array: ArrayGeometry) -> Array:
         or not np.allclose(places[:, -len(grid) :], index * steps)
     ):
         raise ChanfwError(
-            f"The beams of {type(array).__name__} have no single angles. Give an unrotated ULA or UPA."
+            f"The beams of {type(array).__name__} have no single angles. "
+            "Give an unrotated ULA or UPA."
         )
     return np.asarray(np.where(steps == 0, 1e-300, steps))
 

@@ -20,7 +20,7 @@ from chanfw.values import Array
 def _coefficient(name: str, value: Any) -> complex:
     if not isinstance(value, complex | np.complexfloating):
         return fields.real(-1, 1).on(name, value)  # type: ignore[no-any-return]
-    if cmath.isfinite(value) and abs(value) <= 1 + 1e-15:
+    if cmath.isfinite(value) and abs(complex(value)) <= 1 + 1e-15:
         return complex(value)
     raise ChanfwError(f"{name} is {brief(value)}. Give a number of magnitude at most 1.")
 

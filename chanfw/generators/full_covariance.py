@@ -18,7 +18,7 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen
 class FullCovariance(GaussianGenerator):
-    """Rayleigh fading with a given E[vec H · vec Hᴴ], columns stacked, for `rx` receive antennas."""
+    """Rayleigh fading with a given E[vec H · vec Hᴴ], columns stacked, and `rx` rows in H."""
 
     matrix: Array = attrs.field(converter=array_like, validator=semidefinite(), eq=fields.array_key)
     rx: int = attrs.field(validator=fields.integer(1))

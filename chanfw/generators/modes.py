@@ -48,7 +48,7 @@ class Modes:
 
     def _scaled(self, gain: float) -> Self:
         """Return these modes with more or less power, and without rows or columns of none."""
-        rows, columns = self.powers.any(axis=1), self.powers.any(axis=0)
+        rows, columns = self.powers.max(axis=1) > 0, self.powers.max(axis=0) > 0
         rows[0] |= not rows.any()
         columns[0] |= not columns.any()
         tx = None if self.tx is None else self.tx[:, columns]

@@ -70,7 +70,9 @@ class Rician(PreparedGenerator):
             if lag_s
             else checked_covariance(self.scattered, link)
         )
-        return self._rest * varying + np.outer(stacked(self.mean), stacked(self.mean).conj())
+        return np.asarray(
+            self._rest * varying + np.outer(stacked(self.mean), stacked(self.mean).conj())
+        )
 
     def realize(
         self,

@@ -108,7 +108,7 @@ def read_channels(
             raise _ask_for_axes(path, found, variable)
         variable = variable or _choose(found, len(names))
         channels = _arranged(variable, found[variable], names)
-    kept = np.isfinite(channels).all(axis=(1, 2))
+    kept = np.asarray(np.isfinite(channels).all(axis=(1, 2)))
     if scale == "each":
         kept &= channels.any(axis=(1, 2))
     faults = "hold NaN or infinity" + ", or are all zeros" * (scale == "each")
@@ -116,7 +116,8 @@ def read_channels(
         raise ChanfwError(f"{path}: all {len(kept):,} samples {faults}. Check axes and variable.")
     if not kept.all():
         warn(
-            f"{path}: {np.count_nonzero(~kept):,} of {len(kept):,} samples {faults}, and were dropped."
+            f"{path}: {np.count_nonzero(~kept):,} of {len(kept):,} samples {faults}, "
+            "and were dropped."
         )
     with located(path):
         return (

@@ -115,8 +115,8 @@ class Decoder:
                 )
             if name.startswith(_UNREGISTERED):
                 raise ChanfwError(
-                    f"{name.removeprefix(_UNREGISTERED)} had no registered name when this was saved, "
-                    "so it cannot be made again. Register it before saving."
+                    f"{name.removeprefix(_UNREGISTERED)} had no registered name when this was "
+                    "saved, so it cannot be made again. Register it before saving."
                 )
             entry = self.registry.get(name)
             known = keywords(entry.target)

@@ -19,7 +19,8 @@ def check_version(version: Any) -> None:
     """Refuse a format version that this release does not know."""
     if version != VERSION or isinstance(version, bool):
         raise ChanfwError(
-            f"format_version is {version!r}, but this release reads version {VERSION}. Upgrade chanfw."
+            f"format_version is {version!r}, but this release reads version {VERSION}. "
+            "Upgrade chanfw."
         )
 
 

@@ -116,5 +116,6 @@ def damage_reported(path: PathLike, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise ChanfwError(
-            f"{path} is cut off, damaged or not a {kind} ({explain(error)[:200]}). Copy or save it again."
+            f"{path} is cut off, damaged or not a {kind} ({explain(error)[:200]}). "
+            "Copy or save it again."
         ) from None

@@ -1,16 +1,20 @@
-"""A look through a version 5 MAT-file before SciPy reads it.
+"""Version 5 MAT-files, through SciPy.
 
 SciPy trusts the sizes and type codes in a file: a damaged one can make it allocate without
-bound, or crash the interpreter.
+bound, or crash the interpreter. So its structure is checked first.
 """
 
+import io
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
+from typing import Any
 
 from chanfw import limits
 from chanfw.errors import ChanfwError
+from chanfw.io.files import PathLike, atomic
 
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, _MATRIX, _COMPRESSED, 16, 17, 18}
@@ -53,7 +57,30 @@ def _check_matrix(data: memoryview, order: str) -> None:
         _check_matrix(child, order)
 
 
-def check_structure(content: bytes) -> None:
+def _scipy() -> Any:
+    import scipy.io
+
+    return scipy.io
+
+
+def read_mat(content: bytes) -> dict[str, Any]:
+    """Return the variables in a file's content."""
+    _check_structure(content)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about objects, which are not read
+        loaded = _scipy().loadmat(io.BytesIO(content))
+    return {name: value for name, value in loaded.items() if not name.startswith("__")}
+
+
+def write_mat(path: PathLike, variables: dict[str, Any]) -> None:
+    """Write variables, with rows of numbers as column vectors."""
+    if any(getattr(value, "nbytes", 0) >= 2**31 for value in variables.values()):
+        raise ChanfwError(f"{path} would pass the 2 GiB of a .mat variable. Write .h5 instead.")
+    with atomic(path) as file:
+        _scipy().savemat(file, variables, oned_as="column")
+
+
+def _check_structure(content: bytes) -> None:
     """Raise an error unless every array holds what it declares, within the memory limit."""
     order, room = "<" if content[126:128] == b"IM" else ">", int(limits.memory())
     for kind, body in _elements(memoryview(content)[128:], order):

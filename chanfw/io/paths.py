@@ -212,7 +212,8 @@ def read_paths(
     else:
         if record is not None or step is not None:
             raise ChanfwError(
-                f"{path} is a table, which has no record {brief(record)} or step {brief(step)}. Leave them out."
+                f"{path} is a table, which has no record {brief(record)} or step {brief(step)}. "
+                "Leave them out."
             )
         table = read_table(path, _WANTED, ["power"], columns=columns, sheet=sheet, decimal=decimal)
         paths = _from_table(table, angle_unit, power_unit, delay_unit, vertical)

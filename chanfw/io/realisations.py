@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, require
+from chanfw.errors import require
 from chanfw.fading.fading import Fading
 from chanfw.io.files import PathLike, atomic, check_writable
+from chanfw.io.matfile import write_mat
 from chanfw.values import Array
-
-_MAT_BYTES = 2**31  # of one variable in a version 5 file
 
 
 def _write_hdf5(
@@ -47,14 +46,11 @@ def export_fading(
         scales["frequency"] = "frequencies_hz", fields.array(1).on("frequencies_hz", frequencies_hz)
     axes = ["batch"] * (fading.size is not None) + [*scales, "rx", "tx"]
     content: dict[str, Any] = {"H": channels, "axes": ",".join(axes), **dict(scales.values())}
-    if ending == ".mat" and channels.nbytes >= _MAT_BYTES:
-        raise ChanfwError(f"{path} would pass the 2 GiB of a .mat variable. Write .h5 instead.")
+    if ending == ".mat":
+        write_mat(path, content)
+        return
     with atomic(path) as file:
         if ending == ".npz":
             np.savez(file, **content)
-        elif ending == ".mat":
-            from scipy.io import savemat
-
-            savemat(file, content, oned_as="column")
         else:
             _write_hdf5(file, channels, axes, scales)

@@ -106,12 +106,18 @@ class Table:
             )
         return unit
 
-    def degrees(self, name: str, angle_unit: str | None) -> Array:
-        """Return a column of angles. With no unit, values beyond 2π can only be degrees."""
-        values = self.numbers(name, -720, 720)
+    def degrees(self, name: str, angle_unit: str | None, *, cyclic: bool = False) -> Array:
+        """Return a column of angles. With no unit, values beyond 2π can only be degrees.
+
+        More than two turns are taken for a mistake, unless the column is `cyclic` like a phase.
+        """
+        turns = 1e6 if cyclic else 2
+        values = self.numbers(name, -360 * turns, 360 * turns)
         evident = abs(values).max() > 6.3 or not values.any()
         unit = self.unit(name, ("deg", "rad"), "angle_unit", angle_unit, "deg" if evident else None)
-        return values if unit == "deg" else np.degrees(self.numbers(name, -12.6, 12.6))
+        return (
+            values if unit == "deg" else np.degrees(self.numbers(name, -6.3 * turns, 6.3 * turns))
+        )
 
     def elevation_deg(self, name: str, angle_unit: str | None, vertical: str | None) -> Array:
         """Return a column of vertical angles as elevation.

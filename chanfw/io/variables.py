@@ -1,10 +1,8 @@
 """The numeric variables of .mat, .npy, .npz and HDF5 files."""
 
 import functools
-import io
 import math
 import os
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
@@ -13,7 +11,7 @@ import numpy as np
 
 from chanfw import limits
 from chanfw.errors import ChanfwError, require
-from chanfw.io.matfile import check_structure
+from chanfw.io.matfile import read_mat
 from chanfw.values import Array
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -89,14 +87,8 @@ def _in_mat(value: Any, depth: int = 0) -> Variables:
 
 
 def _mat(file: IO[bytes]) -> Variables:
-    from scipy.io import loadmat
-
     limits.check_memory("The file", (os.fstat(file.fileno()).st_size,), 1, "Save it in parts")
-    check_structure(content := file.read())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about objects, which are not read
-        loaded = loadmat(io.BytesIO(content))
-    named = (_prefixed(name, _in_mat(v)) for name, v in loaded.items() if not name.startswith("__"))
+    named = (_prefixed(name, _in_mat(value)) for name, value in read_mat(file.read()).items())
     return {name: variable for found in named for name, variable in found.items()}
 
 

@@ -107,4 +107,4 @@ class BellDoppler(DopplerSpectrum):
 
     def pdf(self, shift: Array) -> Array:
         """Return the shape."""
-        return 1 / (1 + 9 * shift**2)
+        return np.asarray(1 / (1 + 9 * shift**2))

@@ -146,7 +146,7 @@ class CovarianceMetric(Metric):
         counts = max((each.counts for each in (tally, reference) if each), key=len)
         if len(counts) == 1:
             return Estimate(value(None), 0.0, "exact")
-        groups = np.flatnonzero(counts)
+        groups = np.flatnonzero(counts).tolist()
         if len(groups) < 2:
             return Estimate(value(None), math.inf)
         return Estimate(

@@ -65,7 +65,9 @@ class DiversityGain(DrawsMetric):
             return Estimate(gain_db(powers.ravel(), self.probability), 0, "exact")
         if self.method == "exact":
             raise ChanfwError(
-                'DiversityGain.method is "exact", which needs maximum-ratio combining and a Gaussian '
-                f'model with no line of sight, not {self.combining} on {type(model).__name__}. Use "auto".'
+                'DiversityGain.method is "exact", which needs maximum-ratio combining and a '
+                "Gaussian "
+                f"model with no line of sight, not {self.combining} on {type(model).__name__}. "
+                'Use "auto".'
             )
         return None

@@ -64,4 +64,4 @@ def complex_dtype(dtype: DTypeLike) -> np.dtype[Any]:
 
 def real_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     """Return the real type of the same precision."""
-    return np.finfo(np.dtype(dtype)).dtype
+    return np.dtype(np.dtype(dtype).char.lower())

@@ -40,11 +40,12 @@ def _inline(function: F) -> F:
 
 def series(like: Array) -> Series:
     """Return Taylor coefficients, as many as the precision of an array needs."""
-    return _series(like.dtype.type)
+    return _series(like.dtype.char)
 
 
 @functools.cache
-def _series(real: Any) -> Series:
+def _series(code: str) -> Series:
+    real = np.dtype(code).type
     logs, waves = (10, 11) if real is np.float64 else (5, 7)
 
     def wave(first: int) -> tuple[Any, ...]:

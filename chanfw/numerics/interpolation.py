@@ -23,7 +23,7 @@ def node_count(cycles: float, dtype: DTypeLike) -> int:
 
 def nodes(count: int) -> Array:
     """Return Chebyshev nodes within [0, 1]."""
-    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+    return np.asarray((1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2)
 
 
 @functools.cache

@@ -66,7 +66,7 @@ class _Gram:
         return np.asarray(np.log2(pivots).sum(axis=0, dtype=float))
 
     def eigenvalues(self) -> Array:
-        return np.linalg.svd(self._channels, compute_uv=False).astype(float) ** 2
+        return np.asarray(np.linalg.svd(self._channels, compute_uv=False).astype(float) ** 2)
 
 
 def _compiled(shape: tuple[int, ...]) -> bool:

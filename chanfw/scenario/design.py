@@ -64,7 +64,9 @@ def smallest_spacing(
             largest, max(0, spacing + sign * max(distance, min(limit, 0.01) / 2) / slope)
         )
         if (distance := sign * excess(following)) <= 0:
-            return float(brentq(excess, *sorted((spacing, following)), xtol=1e-12))
+            return float(
+                brentq(excess, min(spacing, following), max(spacing, following), xtol=1e-12)
+            )
         spacing = following
     if lasting and distance > 0:
         return 0.0

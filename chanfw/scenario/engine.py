@@ -26,7 +26,7 @@ def _workers(executor: Any) -> Iterator[tuple[Submit, int]]:
         cancelled, count = threading.Event(), thread_count()
         with single_blas(), futures.ThreadPoolExecutor(count, "chanfw") as pool:
             try:
-                yield functools.partial(pool.submit, run_task, cancelled=cancelled), 3 * count
+                yield lambda task: pool.submit(run_task, task, cancelled), 3 * count
             finally:
                 cancelled.set()
     elif hasattr(executor, "get_executor"):  # a Dask client

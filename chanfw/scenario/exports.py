@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chanfw.errors import require
+from chanfw.io import matfile
 from chanfw.io.files import PathLike, atomic
 from chanfw.io.rows import aligned, write_rows
 from chanfw.scenario.sweep import COLUMNS, describe
@@ -109,8 +110,6 @@ def write_json(path: PathLike, results: "Results") -> None:
 
 def write_mat(path: PathLike, results: "Results") -> None:
     """Write a version 5 MAT-file of column vectors and cell arrays."""
-    from scipy.io import savemat
-
     variables: dict[str, Any] = {}
     rows = results.details
     for name in reversed(_columns(results)):  # the fixed columns keep their names
@@ -120,5 +119,4 @@ def write_mat(path: PathLike, results: "Results") -> None:
         while variable in variables:
             variable += "_"
         variables[variable] = np.array(cells, float if numeric else object)
-    with atomic(path) as file:
-        savemat(file, variables, oned_as="column")
+    matfile.write_mat(path, variables)

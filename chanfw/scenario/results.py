@@ -108,11 +108,11 @@ class Results:
 
         A name may be left out where there is only one. Failed points are NaN.
         """
-        return self._grid(model, metric, 0)[()]
+        return _unwrapped(self._grid(model, metric, 0))
 
     def stderr(self, model: str | None = None, metric: str | None = None) -> Any:
         """Return the standard errors of `value`."""
-        return self._grid(model, metric, 1)[()]
+        return _unwrapped(self._grid(model, metric, 1))
 
     def _choose(self, kind: str, name: str | None) -> str:
         known = list(self._models if kind == "model" else self._units)
@@ -248,6 +248,10 @@ class Interrupted(KeyboardInterrupt):
             "(at a prompt: sys.last_value.results)."
         )
         self.results = results
+
+
+def _unwrapped(grid: Array) -> Any:
+    return grid if grid.ndim else float(grid)
 
 
 def _record(scenario: "Scenario", setups: Sequence[sweep.Setup]) -> dict[str, Any]:

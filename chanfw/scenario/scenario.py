@@ -79,7 +79,7 @@ class Scenario:
 
     @classmethod
     def load(cls, path: PathLike, *, registry: Registry | None = None) -> "Scenario":
-        """Read a TOML scenario file. Its `trials`, `seed`, `dtype` and `tolerance` become defaults."""
+        """Read a TOML file. Its `trials`, `seed`, `dtype` and `tolerance` become defaults."""
         from chanfw.scenario.files import read_scenario
 
         return read_scenario(path, registry or default_registry())
@@ -118,7 +118,7 @@ class Scenario:
         `concurrent.futures` executor or a Dask client; by default all cores are used. With a
         `checkpoint` file an interrupted run resumes. Ctrl-C raises `Interrupted`.
         """
-        given = {"trials": trials, "dtype": dtype, "tolerance": tolerance}
+        given: dict[str, Any] = {"trials": trials, "dtype": dtype, "tolerance": tolerance}
         given["seed"] = None if rng is None else streams.root_seed(rng)
         settings = attrs.evolve(self._settings, **{k: v for k, v in given.items() if v is not None})
         settings = attrs.evolve(settings, trials=settings.most_trials)
@@ -185,6 +185,7 @@ class Scenario:
             ]
             if tolerance and Z95 * max(errors, default=0) > tolerance:
                 warn(
-                    f"{name} reached ±{Z95 * max(errors):.2g}, not the tolerance of ±{tolerance:g}, within "
+                    f"{name} reached ±{Z95 * max(errors):.2g}, "
+                    f"not the tolerance of ±{tolerance:g}, within "
                     f"the cap of {settings.most_trials:,} trials. Raise trials."
                 )

@@ -78,8 +78,8 @@ def add_axes(axes: Sequence[Axis], sweep: Mapping[Any, Any], tied: bool) -> tupl
     whole = (*axes, *new)
     if (count := math.prod(map(length, whole))) > limits.SWEEP_POINTS:
         raise ChanfwError(
-            f"The sweep has {count:,} points or more; the limit is {limits.SWEEP_POINTS:,}. Use fewer "
-            "values, or tie parameters together."
+            f"The sweep has {count:,} points or more; the limit is {limits.SWEEP_POINTS:,}. "
+            "Use fewer values, or tie parameters together."
         )
     return whole
 
@@ -134,7 +134,7 @@ class Resolver:
                     )
 
     def _route(self, name: str) -> list[tuple[str, paths.Path]]:
-        """Return (root, path) pairs, where the root is "function", "link", "models" or "metrics"."""
+        """Return (root, path) pairs. A root is "function", "link", "models" or "metrics"."""
         head, *rest = path = paths.parse(name)
         within = tuple(rest) if head == "link" else path
         parameters = (
@@ -213,6 +213,7 @@ class Resolver:
         for name, metric in metrics.items():
             if metric._reference is not None and metric._reference not in self._groups["models"]:
                 raise ChanfwError(
-                    f"The reference of the metric {name!r} is {metric._reference!r}, which is not one of "
+                    f"The reference of the metric {name!r} is {metric._reference!r}, "
+                    "which is not one of "
                     f"the models. {suggest(metric._reference, self._groups['models'])}"
                 )

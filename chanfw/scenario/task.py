@@ -34,7 +34,7 @@ class Task(NamedTuple):
 
 
 def _stream_of(model: str) -> int:
-    """Number a model's streams by its name, so that other models make no difference."""
+    """Return a number for a model's streams from its name alone, so other models change nothing."""
     return int.from_bytes(hashlib.sha256(model.encode()).digest()[:8], "little")
 
 

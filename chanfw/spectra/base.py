@@ -86,7 +86,9 @@ class AngularSpectrum(Component):
     def density(self, azimuth_deg: ArrayLike) -> Array:
         """Return the normalised density, per radian, at any azimuths."""
         azimuth = np.radians(fields.array(None, empty=True).on("azimuth_deg", azimuth_deg))
-        return self._density(wrap(azimuth.ravel())).reshape(np.shape(azimuth)) / self._density.total
+        return np.asarray(
+            self._density(wrap(azimuth.ravel())).reshape(np.shape(azimuth)) / self._density.total
+        )
 
     def coefficients(self, order: int) -> Array:
         """Return the Fourier coefficients E[exp(j m azimuth)] for m = 0, ..., order."""

@@ -34,6 +34,7 @@ class Density:
             )
 
     def __call__(self, azimuth: Array) -> Array:
+        """Return the density as it was given, not normalised."""
         values = np.asarray(self._pdf(azimuth))
         if values.ndim == 0:
             values = np.full(azimuth.shape, values)
@@ -43,7 +44,7 @@ class Density:
                 f"{type(self._owner).__name__}.pdf is {values.min():.3g} at azimuth "
                 f"{np.degrees(azimuth[values.argmin()]):.4g}°. A density must be at least 0."
             )
-        return np.maximum(values, 0)
+        return np.asarray(np.maximum(values, 0))
 
     def rule(self, bandwidth: float, edges: Array) -> tuple[Array, Array]:
         """Return azimuths and weights that sum to 1, leaving out the negligible ones."""

@@ -21,8 +21,8 @@ class Isotropic(AngularSpectrum):
 
     def fourier(self, order: int) -> Array:
         """Return 1, then zeros."""
-        return np.eye(1, order + 1, dtype=complex)[0]
+        return np.asarray(np.eye(1, order + 1, dtype=complex)[0])
 
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
-        return np.pi * (2 * probability - 1)
+        return np.asarray(np.pi * (2 * probability - 1))

@@ -43,4 +43,4 @@ class Uniform(Symmetric):
 
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
-        return self._mean + self._reach * (2 * probability - 1)
+        return np.asarray(self._mean + self._reach * (2 * probability - 1))

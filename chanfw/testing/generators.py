@@ -58,7 +58,8 @@ def _links(subject: Subject) -> tuple[Link, ...]:
 def behaviour(links: tuple[Link, ...], generator: ChannelGenerator, seed: int) -> Array:
     """Return some draws, and a realisation's response."""
     found = [generator.sample(link, 8, rng=seed) for link in links]
-    for link in (links[0].replace(doppler_hz=50), links[0]) if links else ():
+    own = any(supplies(generator, member, "draw") for member in ("realize", "_fade"))
+    for link in (links[0].replace(doppler_hz=50 * own), links[0]) if links else ():
         if _accepts(generator, link):
             found.append(generator.realize(link, rng=seed).frequency_response([0.01], [3e6]))
             break

@@ -38,7 +38,7 @@ def _compare_sample(spectrum: AngularSpectrum, azimuth: Array, what: str) -> Non
     exact = spectrum._fourier_by_rule(1024)
     orders = np.unique(np.geomspace(1, 512, 24).astype(int))
     for order in orders:
-        variance = max(0, 1 - abs(exact[order]) ** 2)
+        variance = max(0.0, 1 - abs(complex(exact[order])) ** 2)
         allowed = SIGMAS * np.sqrt(variance / len(azimuth)) + 20 / len(azimuth)
         found = np.exp(1j * order * wrap(azimuth)).mean()
         agree(

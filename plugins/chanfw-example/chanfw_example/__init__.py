@@ -1,0 +1,18 @@
+"""One component of each kind."""
+
+import chanfw as cf
+from chanfw_example.array import Coprime
+from chanfw_example.generator import Keyhole
+from chanfw_example.metric import ConditionNumber
+from chanfw_example.spectrum import WrappedCauchy
+
+__all__ = ["ConditionNumber", "Coprime", "Keyhole", "WrappedCauchy"]
+
+
+@cf.hookimpl
+def chanfw_register(registry: cf.Registry) -> None:
+    """Give each component its name in scenario files."""
+    registry.add("wrapped-cauchy", WrappedCauchy)
+    registry.add("coprime", Coprime, example={"first": 2, "second": 3})
+    registry.add("keyhole", Keyhole)
+    registry.add("condition-number", ConditionNumber)

@@ -1,0 +1,181 @@
+"""Flat channels and their capacity, beside Sionna, CommPy and plain NumPy."""
+
+import itertools
+
+import numpy as np
+import torch
+from commpy.channels import MIMOFlatChannel
+from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel
+
+import chanfw as cf
+
+from timing import (
+    PRECISIONS,
+    Row,
+    agree,
+    best_setting,
+    duration,
+    in_turns,
+    laplacian_link,
+    seconds,
+    study,
+    without_numba,
+)
+
+SIZES = ((4, 4), (10, 10), (64, 8))
+
+
+def batches(rx, tx):
+    return [max(16, 2**power // (rx * tx)) for power in (14, 16, 17, 18, 19, 20, 22)]
+
+
+def repeated(function, batch, total):
+    """Return a function that makes about `total` trials in batches, and their exact number."""
+    calls = max(1, total // batch)
+    return (lambda: [function(batch) for _ in range(calls)]), calls * batch
+
+
+def tuned(function, rx, tx, total):
+    def per_trial(batch):
+        run, count = repeated(function, batch, total // 8)
+        return seconds(run) / count
+
+    return repeated(function, best_setting(per_trial, batches(rx, tx)), total)
+
+
+def matrices(link):
+    """Return R_tx and R_rx for peers whose H is L_rx G L_txᴴ."""
+    return cf.correlation(link.tx, link.departure).conj(), cf.correlation(link.rx, link.arrival)
+
+
+def sionna_channel(link, precision):
+    both = (torch.from_numpy(matrix.astype(PRECISIONS[precision])) for matrix in matrices(link))
+    model = KroneckerModel(*both, precision=precision)
+    return GenerateFlatFadingChannel(len(link.tx), len(link.rx), model, precision=precision)
+
+
+def kronecker_capacity(rx, tx, precision):
+    link, trials = laplacian_link(rx, tx), 2**25 // (rx * tx)
+    channel, scenario = sionna_channel(link, precision), study(link)
+
+    def capacities(batch):
+        h = channel(batch)
+        return torch.linalg.slogdet(torch.eye(tx) + 10 / tx * (h.mH @ h))[1] / np.log(2)
+
+    def ours():
+        return scenario.run(trials, rng=1, dtype=PRECISIONS[precision], progress=False)
+
+    peer, count = tuned(capacities, rx, tx, trials // 4)
+    theirs = torch.cat(peer()).double()
+    for run in (ours, without_numba(ours)):
+        agree("capacity", run().value(), theirs.mean().item(), 6 * theirs.std().item() / count**0.5)
+    fast, plain, slow = in_turns(ours, without_numba(ours), peer)
+    work = f"Kronecker + capacity, {rx}×{tx}, {precision}"
+    yield Row(work, "Sionna", duration(fast / trials), slow / count / fast * trials, 8, 20)
+    yield Row(
+        f"{work}, no numba", "Sionna", duration(plain / trials), slow / count / plain * trials, 2
+    )
+
+
+def kronecker_draws(rx, tx, precision):
+    link, model, total = laplacian_link(rx, tx), cf.Kronecker(), 2**23 // (rx * tx)
+    channel = sionna_channel(link, precision)
+    commpy = MIMOFlatChannel(tx, rx, 0, (np.zeros((rx, tx), complex), *matrices(link)))
+
+    def commpy_draws(batch):
+        commpy.propagate(np.ones(batch * tx))
+        return commpy.channel_gains
+
+    def ours():
+        return model.sample(link, total, rng=1, dtype=PRECISIONS[precision])
+
+    def receive_correlation(h):
+        return (h[:, 1] * h[:, 0].conj()).mean()
+
+    peers = {"Sionna": (lambda batch: channel(batch).numpy(), total)}
+    if precision == "double":  # CommPy has no other
+        peers["CommPy"] = commpy_draws, 2**29 // (rx * tx) ** 2 // 16
+    for name, (draw, wanted) in peers.items():
+        peer, count = (
+            tuned(draw, rx, tx, wanted) if name == "Sionna" else repeated(draw, wanted, wanted)
+        )
+        found = receive_correlation(np.concatenate(peer()))
+        agree("correlation", receive_correlation(ours()), found, 6 / count**0.5)
+        fast, slow = in_turns(ours, peer)
+        work = f"Kronecker draws, {rx}×{tx}, {precision}"
+        yield Row(work, name, duration(fast / total), slow / count / fast * total, 3, 10)
+
+
+def rays():
+    link, trials, rng = laplacian_link(4, 4, 15), 100_000, np.random.default_rng(1)
+    scenario = study(link, cf.Rays(100))
+
+    def capacities(batch):
+        angles = rng.laplace(np.radians(30), np.radians(15) / 2**0.5, (2, batch, 1, 100))
+        rx, tx = np.exp(1j * np.pi * np.arange(4)[:, None] * np.sin(angles))
+        gains = rng.standard_normal((batch, 1, 200)).view(complex) / 200**0.5
+        h = (rx * gains) @ tx.swapaxes(1, 2)
+        return np.linalg.slogdet(np.eye(4) + 2.5 * h @ h.conj().swapaxes(1, 2))[1] / np.log(2)
+
+    def ours():
+        return scenario.run(trials, rng=1, progress=False)
+
+    best = best_setting(
+        lambda batch: seconds(repeated(capacities, batch, 2048)[0]), [32, 128, 512, 2048]
+    )
+    peer, count = repeated(capacities, best, 20_480)
+    theirs = np.concatenate(peer())
+    agree("rays", ours().value(), theirs.mean(), 6 * theirs.std() / count**0.5)
+    fast, slow = in_turns(ours, peer)
+    yield Row(
+        "100 rays + capacity, 4×4, double",
+        "batched NumPy",
+        duration(fast / trials),
+        slow / count / fast * trials,
+        5,
+        15,
+    )
+
+
+def many_snrs():
+    for (rx, tx), trials in (((4, 4), 2_000_000), ((10, 10), 400_000)):
+        one = study(laplacian_link(rx, tx))
+        many = one.sweep({"snr_db": np.linspace(-8, 30, 20)})
+        runs = [lambda s=s, n=trials: s.run(n, rng=1, progress=False) for s in (one, many)]
+        agree("capacity at 10 dB", runs[0]().value(), runs[1]().value()[9], 1e-10)
+        first, all_twenty = in_turns(*runs)
+        yield Row(
+            f"Cost of 20 SNRs, {rx}×{tx}",
+            "one SNR",
+            duration(all_twenty / trials),
+            all_twenty / first,
+            5,
+            2,
+            True,
+        )
+
+
+def control_variates():
+    link, trials = laplacian_link(4, 4, 15), 1_000_000
+    scenarios = study(link), study(link, method="control-variates")
+    runs = [lambda s=s: s.run(trials, rng=1, progress=False) for s in scenarios]
+    plain, controlled = (run() for run in runs)
+    agree("control variates", controlled.value(), plain.value(), 5 * plain.stderr())
+    fewer, (quick, slow) = (plain.stderr() / controlled.stderr()) ** 2, in_turns(*runs)
+    yield Row(
+        "Fewer trials with control variates, 4×4, 15°",
+        "plain trials",
+        duration(slow / trials),
+        fewer,
+        3,
+        30,
+    )
+    yield Row("The same, in time to a given error", "plain trials", "", fewer * quick / slow)
+
+
+def rows():
+    for function in (kronecker_capacity, kronecker_draws):
+        for size, precision in itertools.product(SIZES, PRECISIONS):
+            yield from function(*size, precision)
+    for function in (rays, many_snrs, control_variates):
+        yield from function()

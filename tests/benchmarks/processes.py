@@ -1,0 +1,78 @@
+"""Start-up, memory and scaling, each in a fresh process."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+
+from timing import Row, duration
+
+STUDY = """
+import chanfw as cf
+pas = cf.Laplacian(30, 15)
+link = cf.Link(tx=cf.ULA(4), rx=cf.ULA(4), departure=pas, arrival=pas)
+study = cf.Scenario(link).compare(model=cf.Kronecker())
+study = study.measure(mean=cf.Capacity(10), outage=cf.OutageCapacity(10, 0.01))
+"""
+STREAM = """
+import chanfw as cf
+link = cf.Link(cf.ULA(4), cf.ULA(4), cf.exponential_profile(1e-7, taps=23), doppler_hz=100)
+stream = cf.Kronecker().realize(link, rng=1).stream(30.72e6)
+block = cf.complex_normal((32_768, 4), rng=1)
+"""
+TIMED = """
+import resource, sys, time
+{setup}
+started = time.perf_counter()
+{work}
+seconds = time.perf_counter() - started
+if sys.platform == "linux":  # where getrusage would count the parent's peak too
+    peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+else:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(seconds, peak / 1e6)
+"""
+
+
+def measure(setup, work, **environment):
+    """Return the seconds that some work took, and the process's peak memory in MB."""
+    command = [sys.executable, "-c", TIMED.format(setup=setup, work=work)]
+    done = subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    return tuple(map(float, done.stdout.split()))
+
+
+def rows():
+    imports = ("import chanfw", "import numpy, scipy.special")
+    times = [[measure("", work)[0] for work in imports] for _ in range(15)]
+    ours, theirs = map(statistics.median, zip(*times, strict=True))
+    yield Row(
+        "Cost of `import chanfw`", "NumPy and SciPy", duration(ours), ours / theirs, 1.3, None, True
+    )
+
+    small, large = "study.run(10_000, rng=1)", "study.run(1_000_000, rng=1)"
+    with tempfile.TemporaryDirectory() as empty:
+        cases = [
+            ("10,000 trials", small),
+            ("1 million, compiling", large),
+            ("1 million, compiled before", large),
+        ]
+        for name, work in cases:
+            first = measure(STUDY, work, NUMBA_CACHE_DIR=empty)[0]
+            second = measure(STUDY + work, work, NUMBA_CACHE_DIR=empty)[0]
+            yield Row(
+                f"Cost of the first run, {name}", "the second", duration(first), first / second
+            )
+
+    (short, less), (long, more) = (
+        measure(STUDY + large, f"study.run({n}, rng=1)") for n in (10**7, 10**8)
+    )
+    yield Row(
+        "Memory for 10 million trials, 4×4", "500 MB", f"{less:.0f} MB", less / 500, 1, None, True
+    )
+    yield Row("Time for 100 million trials", "10 million", duration(long), long / short)
+    yield Row("Memory for 100 million trials", "10 million", f"{more:.0f} MB", more / less)
+    less, more = (measure(STREAM, f"for _ in range({n}): stream(block)")[1] for n in (50, 500))
+    yield Row(
+        "Memory for a stream of 16 million samples", "1.6 million", f"{more:.0f} MB", more / less
+    )
