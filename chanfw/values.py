@@ -1,5 +1,6 @@
 """Immutable values that are known by the arguments of their constructor."""
 
+import functools
 import inspect
 from typing import Any, ClassVar, Self
 
@@ -81,7 +82,12 @@ def supplies(component: object, member: str, required: str) -> bool:
 
     A subclass that replaces the required member must not inherit its parent's formulas.
     """
-    for cls in type(component).__mro__:
+    return _supplies(type(component).__mro__, member, required)
+
+
+@functools.lru_cache(maxsize=1024)
+def _supplies(classes: tuple[type, ...], member: str, required: str) -> bool:
+    for cls in classes:
         if "kind" in vars(cls) and Component in cls.__bases__:
             return False
         if member in vars(cls):

@@ -135,6 +135,11 @@ class ArrayGeometry(Component):
     def _directional(self) -> bool:
         return self._optional("pattern") is not None or self._slant is not None
 
+    @property
+    def _plain(self) -> bool:
+        """Whether the elements are isotropic and uncoupled."""
+        return not self._directional and self._coupling is None
+
     def _bandwidth(self, axes: int = 3) -> float:
         """Bound the radians of phase between two elements, per radian of direction."""
         places = self.coordinates[:, :axes]

@@ -12,7 +12,7 @@ import numpy as np
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.correlation.integrals import hermitian, line_step, toeplitz, weighted_sum
 from chanfw.errors import ChanfwError
-from chanfw.numerics.phasors import phasor, unit_vectors
+from chanfw.numerics.phasors import harmonics, phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
 from chanfw.numerics.threads import blocks
 from chanfw.spectra.base import AngularSpectrum, Nodes
@@ -25,7 +25,10 @@ _TABLE = 2**22  # entries of a table that is shared between spectra
 def _grid_weights(spectra: Sequence[AngularSpectrum], order: int) -> tuple[Array, Array]:
     # A length with only small factors keeps the FFT quick.
     count = min(f * 2 ** max(0, int(np.ceil(np.log2((2 * order + 1) / f)))) for f in (1, 3, 5, 9))
-    coefficients = np.stack([spectrum.coefficients(order) for spectrum in spectra])
+    orders = np.arange(order + 1.0)
+    means, centred = zip(*(spectrum._centred(orders) for spectrum in spectra), strict=True)
+    coefficients = harmonics(np.array(means) / (2 * np.pi), order + 1)
+    coefficients *= centred
     return np.arange(count) * (-2 * np.pi / count), np.fft.irfft(coefficients, count)
 
 

@@ -53,9 +53,7 @@ class ChannelGenerator(Component, ABC):
 
         def fill(item: tuple[int, slice]) -> None:
             index, part = item
-            channels[part] = sampler.draw(
-                part.stop - part.start, streams.substream(seed, index), precision
-            )
+            sampler.fill(channels[part], streams.substream(seed, index))
 
         with backend.job(size * sampler.cost):
             for_each(fill, list(enumerate(blocks(size, chunk_length(link.shape)))))

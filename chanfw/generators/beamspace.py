@@ -104,9 +104,8 @@ def virtual_angles_deg(array: ArrayGeometry) -> Array:
         if sines.shape[1] == 1:
             return np.asarray(np.degrees(np.arcsin(sines[:, 0].round(14))))
         elevation = np.arcsin(sines[:, 0].round(14))
-        return np.degrees(
-            np.stack([np.arcsin((sines[:, 1] / np.cos(elevation)).round(14)), elevation], 1)
-        )
+        azimuth = np.arcsin((sines[:, 1] / np.cos(elevation)).round(14))
+        return np.asarray(np.degrees(np.stack([azimuth, elevation], 1)))
 
 
 def virtual_bins(array: ArrayGeometry, low_deg: float, high_deg: float) -> tuple[int, int]:

@@ -24,7 +24,7 @@ class Term(NamedTuple):
 
 def require_plain(model: object, end: End) -> None:
     """Refuse antennas whose properties matter only for waves with a direction."""
-    if end.array._directional or end.array._coupling is not None:
+    if not end.array._plain:
         raise UnsupportedLinkError(
             f"{type(model).__name__} cannot model the pattern, polarisation or coupling of an "
             f"array without a spectrum at its end. Give the link a {end.name} spectrum, such as "

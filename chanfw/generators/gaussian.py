@@ -96,7 +96,8 @@ class GaussianGenerator(PreparedGenerator):
 
 
 def _draw(mixer: Mixer, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-    return mixer(streams.complex_normal((size, mixer.amplitude.size), rng=rng, dtype=dtype))
+    mixer.fill(channels := np.empty((size, *mixer.shape), dtype), rng)
+    return channels
 
 
 class _GaussianSampler(Sampler):
@@ -116,10 +117,13 @@ class _GaussianSampler(Sampler):
         return max(super().cost, sum(mixer.amplitude.size for mixer in self._mixers))
 
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        channels = _draw(self._mixers[0], size, rng, dtype)
-        for mixer in self._mixers[1:]:
-            channels += _draw(mixer, size, rng, dtype)
+        self.fill(channels := np.empty((size, *self.shape), dtype), rng)
         return channels
+
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self._mixers[0].fill(channels, rng)
+        for mixer in self._mixers[1:]:
+            channels += _draw(mixer, len(channels), rng, channels.dtype)
 
     def singular_values(
         self, size: int, rng: np.random.Generator, dtype: DTypeLike

@@ -8,6 +8,7 @@ import numpy as np
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
+from chanfw.numerics import backend, products, streams
 from chanfw.numerics.hermitian import eigenmodes
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
@@ -76,12 +77,12 @@ class Mixer:
     """Takes rows of independent unit-power numbers to channel matrices with given modes."""
 
     def __init__(self, modes: Modes, shape: tuple[int, int]) -> None:
-        self.modes, self._shape = modes, shape
+        self.modes, self.shape = modes, shape
         self.amplitude = np.sqrt(modes.powers)
 
     @cached_property
     def _dense(self) -> Array | None:
-        (rx, tx), modes = self._shape, self.modes
+        (rx, tx), modes = self.shape, self.modes
         if modes.tx is None:
             rows = (modes.rx * self.amplitude.T).T.reshape(-1, tx, rx).swapaxes(1, 2)
         elif self.amplitude.size * rx * tx <= _DENSE:
@@ -90,11 +91,28 @@ class Mixer:
             return None
         return np.ascontiguousarray(rows).reshape(self.amplitude.size, rx * tx)
 
-    def __call__(self, numbers: Array) -> Array:
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        """Write Gaussian draws into a contiguous array of shape (size, rx, tx)."""
+        key, (size, rx, tx) = streams.new_key(rng), channels.shape
+        if (
+            self.modes.tx is not None
+            and size >= 64
+            and rx * tx <= products.LARGEST
+            and backend.kernels()
+        ):
+            products.mix_normals(key, self.modes.rx, self.amplitude, self.modes.tx, channels)
+        else:
+            numbers = streams.normals(key, 0, size * self.amplitude.size, channels.dtype)
+            self(numbers.reshape(size, self.amplitude.size), channels)
+
+    def __call__(self, numbers: Array, out: Array | None = None) -> Array:
         """Return shape (size, rx, tx) for numbers of shape (size, modes)."""
         size, dtype, real = len(numbers), numbers.dtype, numbers.real.dtype
+        channels = np.empty((size, *self.shape), dtype) if out is None else out
         if self._dense is not None or self.modes.tx is None:
-            return np.asarray(numbers @ np.asarray(self._dense, dtype)).reshape(size, *self._shape)
+            dense = np.asarray(self._dense, dtype)
+            np.matmul(numbers, dense, out=channels.reshape(size, dense.shape[1]))
+            return channels
         # BLAS is much quicker on small real matrices than on complex ones. The first product
         # gives each row of X·txᵀ and j times it, so that the second can be real as well.
         rows, columns = self.amplitude.shape
@@ -107,12 +125,11 @@ class Mixer:
         )
         left = self.modes.rx.astype(dtype, order="C").view(real)
         amplitude = self.amplitude.repeat(2).astype(real)
-        channels = np.empty((size, *self._shape), dtype)
-        for part in blocks(size, 2**15 // (rows * self._shape[1])):
+        for part in blocks(size, 2**15 // (rows * self.shape[1])):
             halfway = (numbers[part].view(real) * amplitude).reshape(-1, 2 * columns) @ right
             np.matmul(
                 left,
-                halfway.reshape(-1, 2 * rows, 2 * self._shape[1]),
+                halfway.reshape(-1, 2 * rows, 2 * self.shape[1]),
                 out=channels[part].view(real),
             )
         return channels

@@ -22,9 +22,12 @@ from chanfw.link.link import End, Link
 from chanfw.link.motion import end_shifts, is_chosen
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import phasor, unit_vectors
+from chanfw.numerics.products import sum_rays
 from chanfw.numerics.streams import complex_normal, stratified
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.values import Array
+
+_COMPILED = 256  # entries of a matrix, beyond which BLAS sums the rays quicker
 
 
 @attrs.frozen
@@ -79,14 +82,14 @@ class Rays(PreparedGenerator):
         def make(index: int) -> None:
             tap, cluster, power = clusters[index]
             own = np.random.default_rng(seeds[index])
-            rays = _rays(link, cluster, power, shape, own, dtype, regular=True)
+            rays = _paths(link, cluster, power, shape, own, dtype, regular=True)
             shift = np.zeros(shape)
-            for end, directions in zip(link._ends, rays.directions, strict=True):
-                if directions is None or is_chosen(link, end):
+            for end, directions in zip(link._ends, rays.at_ends, strict=True):
+                if getattr(cluster, end.name) is None or is_chosen(link, end):
                     shift += end_shifts(link, end, cluster, stratified(shape, own), own)
                 else:
                     shift += (end.velocity @ directions).reshape(shape)
-            parts[index] = waves(tap, shift, rays.rx, rays.tx)
+            parts[index] = waves(tap, shift, *rays.responses())
 
         work = len(clusters) * size * self.count * sum(link.shape)
         with backend.job(work / 8):
@@ -94,12 +97,37 @@ class Rays(PreparedGenerator):
         return link.delays_s, [parts[index] for index in range(len(clusters))]
 
 
-class _Bundle(NamedTuple):
-    """Rays' responses with their gains, as (polarisations, antennas, size, rays)."""
+class _Paths(NamedTuple):
+    """A cluster's rays, whose gains have the shape (rx and tx polarisations, size, rays).
 
-    rx: Array
-    tx: Array
-    directions: tuple[Array | None, ...]
+    An end has their directions, (3, size · rays), or with no spectrum its antennas' own fading.
+    """
+
+    link: Link
+    at_ends: tuple[Array, ...]
+    gains: Array
+
+    def responses(self) -> tuple[Array, Array]:
+        """Return both ends' responses with the gains: (polarisations, antennas, size, rays)."""
+        rx, tx = (
+            drawn
+            if np.iscomplexobj(drawn)
+            else end.array._steer(drawn, self.gains.dtype).reshape(
+                -1, len(end.array), *self.gains.shape[2:]
+            )
+            for end, drawn in zip(self.link._ends, self.at_ends, strict=True)
+        )
+        return with_gains(rx, tx, self.gains)
+
+    def summed(self) -> Array:
+        """Return the channel matrices."""
+        arrays = self.link.rx, self.link.tx
+        plain = all(array._plain for array in arrays) and not any(
+            map(np.iscomplexobj, self.at_ends)
+        )
+        if plain and math.prod(self.link.shape) <= _COMPILED and backend.kernels():
+            return sum_rays(tuple(a.coordinates for a in arrays), self.at_ends, self.gains[0, 0])
+        return ray_sum(*self.responses())
 
 
 def with_gains(rx: Array, tx: Array, gains: Array) -> tuple[Array, Array]:
@@ -125,30 +153,7 @@ def waves(tap: int, shift: Array, rx: Array, tx: Array) -> Waves:
     return Waves(tap, np.tile(shift, len(rx)), left, right)
 
 
-def _responses(
-    end: End,
-    cluster: Cluster,
-    shape: tuple[int, int],
-    rng: np.random.Generator,
-    dtype: DTypeLike,
-    regular: bool,
-) -> tuple[Array, Array | None]:
-    spectrum, whole = getattr(cluster, end.name), (len(end.array), *shape)
-    if spectrum is None:
-        fading = (
-            phasor(rng.random(whole), dtype)
-            if regular
-            else complex_normal(whole, rng=rng, dtype=dtype)
-        )
-        return fading[None], None
-    angles = (
-        spectrum._place(stratified(shape, rng), rng) if regular else spectrum._scatter(shape, rng)
-    )
-    directions = unit_vectors(*angles).reshape(3, -1)
-    return end.array._steer(directions, dtype).reshape(-1, *whole), directions
-
-
-def _rays(
+def _paths(
     link: Link,
     cluster: Cluster,
     power: float,
@@ -156,20 +161,31 @@ def _rays(
     rng: np.random.Generator,
     dtype: DTypeLike,
     regular: bool,
-) -> _Bundle:
-    (rx, arrival), (tx, departure) = (
-        _responses(e, cluster, shape, rng, dtype, regular) for e in link._ends
-    )
+) -> _Paths:
+    def gains(lead: tuple[int, ...], constant: bool) -> Array:
+        whole = (*lead, *shape)
+        return (
+            phasor(rng.random(whole), dtype)
+            if constant
+            else complex_normal(whole, rng=rng, dtype=dtype)
+        )
+
+    def at_end(end: End) -> Array:
+        if (spectrum := getattr(cluster, end.name)) is None:
+            return gains((1, len(end.array)), regular)
+        angles = (
+            spectrum._place(stratified(shape, rng), rng)
+            if regular
+            else spectrum._scatter(shape, rng)
+        )
+        return unit_vectors(*angles).reshape(3, -1)
+
+    at_ends = tuple(map(at_end, link._ends))
     amplitude = np.sqrt(link._polarisation(cluster) * (power / shape[1]))
-    whole = (*amplitude.shape, *shape)
-    if (
-        regular or arrival is None or departure is None
-    ):  # an end without a spectrum is Rayleigh already
-        gains = phasor(rng.random(whole), dtype)
-    else:
-        gains = complex_normal(whole, rng=rng, dtype=dtype)
-    gains *= amplitude.astype(gains.real.dtype)[..., None, None]
-    return _Bundle(*with_gains(rx, tx, gains), (arrival, departure))
+    # An end without a spectrum is Rayleigh already.
+    drawn = gains(amplitude.shape, regular or cluster.arrival is None or cluster.departure is None)
+    drawn *= amplitude.astype(drawn.real.dtype)[..., None, None]
+    return _Paths(link, at_ends, drawn)
 
 
 class _RaySampler(Sampler):
@@ -189,11 +205,10 @@ class _RaySampler(Sampler):
             if cluster.arrival is None and cluster.departure is None:
                 target += math.sqrt(power) * complex_normal(target.shape, rng=rng, dtype=dtype)
                 continue
-            for part in blocks(size, 2**17 // (count * sum(self.shape))):
-                rays = _rays(
+            for part in blocks(size, 2**18 // (count * sum(self.shape))):
+                target[part] += _paths(
                     self._link, cluster, power, (part.stop - part.start, count), rng, dtype, regular
-                )
-                target[part] += ray_sum(rays.rx, rays.tx)
+                ).summed()
         return total
 
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:

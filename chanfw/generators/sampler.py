@@ -32,6 +32,10 @@ class Sampler(ABC):
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
         """Return shape (size, rx, tx)."""
 
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        """Write what `draw` would return into a contiguous array."""
+        channels[...] = self.draw(len(channels), rng, channels.dtype)
+
     def singular_values(
         self, size: int, rng: np.random.Generator, dtype: DTypeLike
     ) -> SingularValues | None:

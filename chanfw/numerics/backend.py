@@ -6,6 +6,7 @@ bit for bit and a small one never waits for the compiler.
 
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -16,6 +17,7 @@ from numpy.typing import DTypeLike
 
 from chanfw import fields
 from chanfw.errors import ChanfwError, require, warn
+from chanfw.values import Array
 
 _LARGE = 2**21  # complex random numbers, or work of that cost
 _work: ContextVar[float] = ContextVar("chanfw_work", default=0)
@@ -65,3 +67,10 @@ def complex_dtype(dtype: DTypeLike) -> np.dtype[Any]:
 def real_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     """Return the real type of the same precision."""
     return np.dtype(np.dtype(dtype).char.lower())
+
+
+def aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return zeros that start on a cache line, as vector loads like them."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

@@ -6,7 +6,7 @@ matrices keep their accuracy in single precision.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -88,22 +88,15 @@ def _reduce_in_numpy(channels: Array, form: Bidiagonal) -> None:
                 form.upper[k, part] = _reflect(work[k:, k + 1 :].transpose(1, 0, 2))
 
 
-def _aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    """Return zeros that start on a cache line, as vector loads like them."""
-    size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
-
-
 def _workspace(
     shape: tuple[int, ...], size: int, dtype: DTypeLike, width: int
 ) -> tuple[Array, Array, Array]:
     """Return the order in which the kernels take entries, their result, and their tile."""
     entries = np.arange(math.prod(shape)).reshape(shape)
     real = backend.real_dtype(dtype)
-    form = _aligned((2, min(shape), -(-size // width) * width), real)
+    form = backend.aligned((2, min(shape), -(-size // width) * width), real)
     tall = entries.T if shape[0] >= shape[1] else entries
-    return tall.ravel(), form, _aligned((2, entries.size * width), real)
+    return tall.ravel(), form, backend.aligned((2, entries.size * width), real)
 
 
 def reduce_matrices(channels: Array) -> Bidiagonal:

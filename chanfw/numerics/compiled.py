@@ -1,4 +1,4 @@
-"""The numba twins of the loops in `streams`, `phasors` and `bidiagonal`.
+"""The numba twins of the loops in `streams`, `phasors`, `bidiagonal` and `products`.
 
 Every inner loop runs over the batch and is free of calls and branches, so that LLVM vectorises
 it. That is why the logarithm and the sine are series here. The kernels share one file because
@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from chanfw.numerics.lanes import WIDTH, if_above, load, root, spread, store, widest_vectors
+from chanfw.numerics.lanes import WIDTH, added, if_above, load, root, spread, store, widest_vectors
 from chanfw.numerics.streams import GAMMA, MIX_1, MIX_2, ONE
 from chanfw.values import Array
 
@@ -219,6 +219,28 @@ def reduce_matrices(pairs: Array, entries: Array, form: Array, real: Array, imag
 
 
 @_kernel
+def _tile_stream(entries: Array, amplitude: Array, real: Array) -> tuple[Array, Array]:
+    """Return the place in the stream, times GAMMA, and the scale of each number in a tile."""
+    steps, scales = np.empty(len(real), np.uint64), np.empty(len(real), real.dtype)
+    for i in range(len(real)):
+        steps[i] = _u64(entries[i // WIDTH] + i % WIDTH * len(entries)) * GAMMA
+        scales[i] = amplitude[i // WIDTH]
+    return steps, scales
+
+
+@_kernel
+def _draw_tile(
+    key: Array, first: int, steps: Array, scales: Array, real: Array, imag: Array, taylor: Series
+) -> None:
+    """Draw the `WIDTH` matrices from number `first` on."""
+    for i in range(0, len(real), _RUN):
+        run = slice(i, i + _RUN)
+        _normals(
+            key, first * (len(real) // WIDTH), steps[run], scales[run], real[run], imag[run], taylor
+        )
+
+
+@_kernel
 def reduce_normals(
     key: Array,
     entries: Array,
@@ -229,16 +251,9 @@ def reduce_normals(
     taylor: Series,
 ) -> None:
     """Draw and bidiagonalise a tile at a time, taking the entries in the given order."""
-    steps, scales = np.empty(len(real), np.uint64), np.empty(len(real), real.dtype)
-    for i in range(len(real)):
-        steps[i] = _u64(entries[i // WIDTH] + i % WIDTH * len(entries)) * GAMMA
-        scales[i] = amplitude[i // WIDTH]
+    steps, scales = _tile_stream(entries, amplitude, real)
     for start in range(0, form.shape[2], WIDTH):
-        for i in range(0, len(real), _RUN):
-            run = slice(i, i + _RUN)
-            _normals(
-                key, start * len(entries), steps[run], scales[run], real[run], imag[run], taylor
-            )
+        _draw_tile(key, start, steps, scales, real, imag, taylor)
         _reduce_tile(real, imag, form.shape[1], start // WIDTH, form)
 
 
@@ -252,3 +267,125 @@ def advance_determinant(diagonal: Array, upper: Array, scale: float, carry: Arra
             product[b] = product[b] * (scale * diagonal[k, b]) + carry[b]
             carry[b] = carry[b] * (scale * upper[k, b]) + product[b]
     return product
+
+
+@_inline
+def _plus_product(total: Any, factor: Array, at: int, x: Any, y: Any) -> tuple[Any, Any]:
+    """Add x + jy, times the complex number at one place in a list of pairs."""
+    a, b = spread(factor, factor[at]), spread(factor, factor[at + 1])
+    return total[0] + a * x - b * y, total[1] + a * y + b * x
+
+
+@_kernel
+def _multiply_tile(matrix: Array, source: Array, target: Array) -> None:
+    """Multiply a tile's first axis by a matrix, and make it the last axis.
+
+    `matrix` has the shape (outputs / 4, inputs, 8): four outputs at a time, as pairs, which keeps
+    their sums in registers. (2, inputs, others, WIDTH) becomes (2, others, outputs, WIDTH).
+    """
+    groups, inputs, _ = matrix.shape
+    others, outputs, imag_in = source.shape[2], target.shape[2], source.shape[1] * source.shape[2]
+    imag_out, zero = target.shape[1] * outputs, spread(matrix, 0)
+    for group in range(groups):
+        factors = matrix[group].reshape(-1)
+        for other in range(target.shape[1]):
+            p = q = r = s = (zero, zero)
+            for i in range(inputs):
+                x, y = load(source, i * others + other), load(source, imag_in + i * others + other)
+                p, q = (
+                    _plus_product(p, factors, 8 * i, x, y),
+                    _plus_product(q, factors, 8 * i + 2, x, y),
+                )
+                r, s = (
+                    _plus_product(r, factors, 8 * i + 4, x, y),
+                    _plus_product(s, factors, 8 * i + 6, x, y),
+                )
+            first = other * outputs + 4 * group
+            for row, total in ((first, p), (first + 1, q), (first + 2, r), (first + 3, s)):
+                store(target, row, total[0])
+                store(target, imag_out + row, total[1])
+
+
+@_kernel
+def mix_normals(
+    key: Array,
+    amplitude: Array,
+    left: Array,
+    right: Array,
+    tiles: tuple[Array, Array, Array],
+    pairs: Array,
+    taylor: Series,
+) -> None:
+    """Write left · (amplitude ∘ G) · rightᵀ as pairs, a tile of matrices at a time."""
+    drawn, halfway, mixed = tiles
+    real, imag = drawn[0].reshape(-1), drawn[1].reshape(-1)
+    steps, scales = _tile_stream(np.arange(len(amplitude)), amplitude, real)
+    for start in range(0, len(pairs), WIDTH):
+        _draw_tile(key, start, steps, scales, real, imag, taylor)
+        _multiply_tile(left, drawn, halfway)
+        _multiply_tile(right, halfway, mixed)
+        for lane in range(min(WIDTH, len(pairs) - start)):
+            for i in range(pairs.shape[1]):
+                for j in range(pairs.shape[2] // 2):
+                    pairs[start + lane, i, 2 * j] = mixed[0, i, j, lane]
+                    pairs[start + lane, i, 2 * j + 1] = mixed[1, i, j, lane]
+
+
+@_kernel
+def _steer_rays(
+    places: Array, directions: Array, first: int, count: int, waves: Array, taylor: Series
+) -> None:
+    """Write exp(2πj · place · direction) into waves (elements, 2, rays).
+
+    An element one step further along a line is a product of earlier ones, not a new sine.
+    """
+    widest_vectors()
+    x, y, z = directions[0, first:], directions[1, first:], directions[2, first:]
+    for m in range(len(places)):
+        a, b, c = places[m, 0], places[m, 1], places[m, 2]
+        real, imag = waves[m, 0], waves[m, 1]
+        miss = 0.0
+        for axis in range(3):
+            miss += abs(places[m, axis] - places[m - 1, axis] - places[min(1, m), axis])
+        if a == b == c == 0:
+            real[:count], imag[:count] = 1, 0
+        elif m % 8 > 1 and miss < 1e-14:
+            p, q, r, s = waves[m - 1, 0], waves[m - 1, 1], waves[1, 0], waves[1, 1]
+            for i in range(count):
+                real[i], imag[i] = p[i] * r[i] - q[i] * s[i], p[i] * s[i] + q[i] * r[i]
+        else:
+            for i in range(count):
+                turns = a * x[i] + b * y[i] + c * z[i]
+                real[i], imag[i] = _cos_sin(waves.dtype.type(turns - np.rint(turns)), taylor)
+
+
+@_kernel
+def add_rays(
+    places: tuple[Array, Array],
+    directions: tuple[Array, Array],
+    gains: Array,
+    waves: tuple[Array, Array],
+    sums: Array,
+    taylor: Series,
+) -> None:
+    """Write Σ gain · a_rx · a_txᵀ for each row of gains, which are (real, imaginary) pairs."""
+    widest_vectors()
+    (rx, tx), count = waves, gains.shape[1] // 2
+    runs, zero = rx.shape[2] // WIDTH, spread(rx, 0)
+    for trial in range(len(gains)):
+        _steer_rays(places[0], directions[0], trial * count, count, rx, taylor)
+        _steer_rays(places[1], directions[1], trial * count, count, tx, taylor)
+        gain = gains[trial]
+        for m in range(len(tx)):
+            real, imag = tx[m, 0], tx[m, 1]
+            for i in range(count):
+                g, h = gain[2 * i], gain[2 * i + 1]
+                real[i], imag[i] = real[i] * g - imag[i] * h, real[i] * h + imag[i] * g
+        for m in range(len(rx)):
+            for n in range(len(tx)):
+                p = q = zero
+                for run in range(runs):
+                    a, b = load(rx, 2 * m * runs + run), load(rx, (2 * m + 1) * runs + run)
+                    x, y = load(tx, 2 * n * runs + run), load(tx, (2 * n + 1) * runs + run)
+                    p, q = p + a * x - b * y, q + a * y + b * x
+                sums[trial, m, 2 * n], sums[trial, m, 2 * n + 1] = added(p), added(q)

@@ -75,6 +75,20 @@ def _root(_: Any, value: Any) -> Any:
     return value(value), emit
 
 
+def _added(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, width = arguments[0], WIDTH
+        while width := width // 2:
+            indices = ir.VectorType(ir.IntType(32), width)
+            halves = (indices(list(range(start, start + width))) for start in (0, width))
+            vector = builder.fadd(
+                *(builder.shuffle_vector(vector, vector, half) for half in halves)
+            )
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return value.dtype(value), emit
+
+
 def _if_above(_: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
@@ -117,5 +131,6 @@ load = _numba.intrinsic(_load)  # load(array, row): numbers row·WIDTH onwards o
 store = _numba.intrinsic(_store)  # store(array, row, value)
 spread = _numba.intrinsic(_spread)  # spread(array, number): in every lane, in the array's type
 root = _numba.intrinsic(_root)
+added = _numba.intrinsic(_added)  # added(value): the sum over its lanes
 if_above = _numba.intrinsic(_if_above)  # if_above(value, limit, then, otherwise), lane by lane
 widest_vectors = _numba.intrinsic(_widest_vectors)  # lets this function's loops use AVX-512

@@ -40,19 +40,26 @@ def unit_vectors(azimuth: Array, elevation: Array | None) -> Array:
     return vectors
 
 
-def harmonic_sums(turns: Array, weights: Array, count: int) -> Array:
-    """Return Σ weights · exp(2πj m turns) for m in `range(count)`.
+def _coarse_and_fine(turns: Array, count: int) -> tuple[Array, Array]:
+    """Write m as a · step + b, so that `count` harmonics take only 2 √count exponentials."""
+    orders = np.arange(math.isqrt(count - 1) + 1)
+    coarse, fine = phasor(turns[:, None] * np.stack([orders * len(orders), orders])[:, None])
+    return coarse, fine
 
-    Writing m = a·step + b makes this a matrix product that needs only 2·√count exponentials
-    for each weight.
-    """
-    step = math.isqrt(count - 1) + 1
-    sums = np.zeros((step, step), complex)
-    orders = np.arange(step)
-    for part in blocks(len(turns), 2**16 // step):
-        coarse = phasor(np.outer(orders * step, turns[part])) * weights[part]
-        sums += coarse @ phasor(np.outer(turns[part], orders))
-    return sums.ravel()[:count]
+
+def harmonics(turns: Array, count: int) -> Array:
+    """Return exp(2πj m turns) for m in `range(count)`, along a new last axis."""
+    coarse, fine = _coarse_and_fine(turns, count)
+    return np.asarray((coarse[:, :, None] * fine[:, None]).reshape(len(turns), -1)[:, :count])
+
+
+def harmonic_sums(turns: Array, weights: Array, count: int) -> Array:
+    """Return Σ weights · exp(2πj m turns) for m in `range(count)`, as a matrix product."""
+    sums = np.zeros(count, complex)
+    for part in blocks(len(turns), 2**16 // math.isqrt(count)):
+        coarse, fine = _coarse_and_fine(turns[part], count)
+        sums += ((coarse.T * weights[part]) @ fine).ravel()[:count]
+    return sums
 
 
 def _halves(values: Array) -> tuple[Array, Array]:

@@ -160,6 +160,10 @@ class AngularSpectrum(Component):
         azimuth, weight = self._azimuth_rule(order)
         return harmonic_sums(azimuth / (2 * np.pi), weight, order + 1)
 
+    def _centred(self, orders: Array) -> tuple[float, Array]:
+        """Return a direction, and the coefficients about it for the orders 0, 1, 2, ..."""
+        return 0.0, self.coefficients(len(orders) - 1)
+
     def _offsets(self, bandwidth: float) -> tuple[Array, Array]:
         mean = math.radians(self.circular_mean_deg)
         azimuth, weight = self._azimuth_rule(bandwidth, np.array([mean + np.pi]))

@@ -79,6 +79,16 @@ class Symmetric(AngularSpectrum, ABC):
         turning: Array = np.exp((1j * self._mean) * orders)
         return turning if self._plane_wave else turning * self._harmonics(orders)
 
+    def _centred(self, orders: Array) -> tuple[float, Array]:
+        cls = type(self)
+        if (
+            cls.fourier is Symmetric.fourier
+            and supplies(self, "fourier", "pdf")
+            and not self._plane_wave
+        ):
+            return self._mean, self._harmonics(orders)
+        return super()._centred(orders)
+
     @property
     def circular_mean_deg(self) -> float:
         """The axis of symmetry, within ±180°."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.ula import ULA
 from chanfw.correlation.matrix import correlation
 from chanfw.errors import ChanfwError, ContractError, warn
@@ -75,14 +74,10 @@ def shapes(subject: Subject) -> None:
         returned(generator, "draw", channels, (size, *link.shape))
 
 
-def _is_plain(array: ArrayGeometry) -> bool:
-    return not array._directional and array._coupling is None
-
-
 def unit_power(subject: Subject) -> None:
     """With isotropic elements, the mean of |H[i, j]|² is 1."""
     for link in _links(subject):
-        if _is_plain(link.rx) and _is_plain(link.tx):
+        if link.rx._plain and link.tx._plain:
             powers = (abs(subject.component.sample(link, _trials(link), rng=1)) ** 2).mean(
                 axis=(1, 2)
             )

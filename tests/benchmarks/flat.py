@@ -26,7 +26,7 @@ SIZES = ((4, 4), (10, 10), (64, 8))
 
 
 def batches(rx, tx):
-    return [max(16, 2**power // (rx * tx)) for power in (14, 16, 17, 18, 19, 20, 22)]
+    return [max(16, 2**power // (rx * tx)) for power in (14, 16, 17, 18, 19, 20, 21)]
 
 
 def repeated(function, batch, total):
@@ -55,7 +55,7 @@ def sionna_channel(link, precision):
 
 
 def kronecker_capacity(rx, tx, precision):
-    link, trials = laplacian_link(rx, tx), 2**25 // (rx * tx)
+    link, trials = laplacian_link(rx, tx), 2**24 // (rx * tx)
     channel, scenario = sionna_channel(link, precision), study(link)
 
     def capacities(batch):

@@ -1,7 +1,6 @@
 """Start-up, memory and scaling, each in a fresh process."""
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -45,7 +44,7 @@ def measure(setup, work, **environment):
 def rows():
     imports = ("import chanfw", "import numpy, scipy.special")
     times = [[measure("", work)[0] for work in imports] for _ in range(15)]
-    ours, theirs = map(statistics.median, zip(*times, strict=True))
+    ours, theirs = map(min, zip(*times, strict=True))
     yield Row(
         "Cost of `import chanfw`", "NumPy and SciPy", duration(ours), ours / theirs, 1.3, None, True
     )

@@ -1,7 +1,6 @@
 """What the benchmarks share: timing in turns, and the rows of the table."""
 
 import os
-import statistics
 import time
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 import chanfw as cf
 
 PRECISIONS = {"single": np.complex64, "double": np.complex128}
-ROUNDS = 5
+ROUNDS = 7
 
 
 class Row(NamedTuple):
@@ -44,16 +43,16 @@ def seconds(function):
 
 
 def in_turns(*functions, rounds=ROUNDS):
-    """Return each function's median time. They take turns, so a slow spell hits all alike."""
+    """Return each function's best time. They take turns, so a slow spell hits all alike."""
 
     def after_idling(function):
-        time.sleep(0.1)  # the other side's threads stop spinning
+        time.sleep(0.03)  # the other side's threads stop spinning
         return seconds(function)
 
     for function in functions:
         function()
     times = [[after_idling(function) for function in functions] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+    return [min(column) for column in zip(*times, strict=True)]
 
 
 def best_setting(time_per_item, settings):

@@ -1,0 +1,38 @@
+"""Random matrices made in one compiled loop, so that their factors never leave the cache."""
+
+import numpy as np
+
+from chanfw.numerics import backend
+from chanfw.values import Array
+
+LARGEST = 2048  # entries of a matrix, beyond which BLAS is quicker
+
+
+def _in_fours(matrix: Array, dtype: np.dtype[np.generic]) -> Array:
+    padded = np.zeros((-(-len(matrix) // 4) * 4, matrix.shape[1]), dtype)
+    padded[: len(matrix)] = matrix
+    grouped = np.ascontiguousarray(padded.reshape(-1, 4, matrix.shape[1]).swapaxes(1, 2))
+    return grouped.view(backend.real_dtype(dtype))
+
+
+def mix_normals(key: Array, left: Array, amplitude: Array, right: Array, out: Array) -> None:
+    """Write left · (amplitude ∘ G) · rightᵀ, where G takes the numbers of a stream in order."""
+    compiled, real = backend.kernels(), backend.real_dtype(out.dtype)
+    first, second = _in_fours(left, out.dtype), _in_fours(right, out.dtype)
+    shapes = amplitude.shape, (amplitude.shape[1], 4 * len(first)), (len(left), 4 * len(second))
+    tiles = tuple(backend.aligned((2, *shape, compiled.WIDTH), real) for shape in shapes)
+    compiled.mix_normals(
+        key, amplitude.ravel(), first, second, tiles, out.view(real), compiled.series(first)
+    )
+
+
+def sum_rays(places: tuple[Array, ...], directions: tuple[Array, ...], gains: Array) -> Array:
+    """Return Σ gain · a_rx · a_txᵀ for each row of gains, between isotropic elements."""
+    compiled, real = backend.kernels(), backend.real_dtype(gains.dtype)
+    padded = -(-gains.shape[1] // compiled.WIDTH) * compiled.WIDTH
+    waves = tuple(backend.aligned((len(each), 2, padded), real) for each in places)
+    sums = np.empty((len(gains), *map(len, places)), gains.dtype)
+    compiled.add_rays(
+        places, directions, gains.view(real), waves, sums.view(real), compiled.series(waves[0])
+    )
+    return sums
