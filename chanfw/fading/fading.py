@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from chanfw import fields, limits
 from chanfw.errors import ChanfwError
+from chanfw.fading.response import sum_taps, sum_taps_at_nodes
 from chanfw.fading.sinusoids import Part, Waves, evaluate
 from chanfw.link.cluster import DELAY
-from chanfw.numerics import backend
+from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import blocks, for_each
@@ -104,19 +105,8 @@ class Fading:
         response = np.empty(shape, self.dtype)
         flat = response.reshape(*shape[:3], math.prod(self.shape))
         delaying = self._delaying(frequencies)
-        for part in self._stretches(len(times)):
-            taps = self._taps(times[part])
-            taps = taps.reshape(*taps.shape[:3], -1)
-
-            def sum_taps(own: tuple[slice, slice], taps: Array = taps, part: slice = part) -> None:
-                np.matmul(delaying, taps[own], out=flat[:, part][own])
-
-            step = 2**18 // max(1, flat[0, 0].size)
-            steps = blocks(taps.shape[1], step)
-            for_each(
-                sum_taps,
-                [(b, t) for b in blocks(self._batch, step // taps.shape[1]) for t in steps],
-            )
+        for part in self._stretches(len(times)) if len(frequencies) else ():
+            self._respond(times[part], delaying, flat[:, part])
         return self._shown(response)
 
     def apply_ofdm(self, grid: ArrayLike, times_s: ArrayLike, frequencies_hz: ArrayLike) -> Array:
@@ -162,6 +152,18 @@ class Fading:
 
         return Stream(self, sample_rate_hz, snr_db, signal_power, start_s, rng)
 
+    def _respond(self, times: Array, delaying: Array, out: Array) -> None:
+        start, span, count = times.min(), float(np.ptp(times)), len(self.delays_s)
+        nodes = interpolation.node_count(self.max_doppler_hz * span, self.dtype)
+        # In real multiplications for each result: 4 for each tap, and 2 for each node.
+        if 4 * count * nodes / len(times) + 2 * nodes > 3.2 * count:
+            taps = self._taps(times)
+            sum_taps(delaying, taps.reshape(*taps.shape[:3], -1), out)
+        else:
+            taps = self._taps(span * interpolation.nodes(nodes), start)
+            weights = interpolation.weights((times - start) / (span or 1), nodes)
+            sum_taps_at_nodes(delaying, taps.reshape(*taps.shape[:3], -1), weights, out)
+
     def _shown(self, values: Array) -> Array:
         return values if self.size is not None else np.asarray(values[0])
 
@@ -201,8 +203,8 @@ class Fading:
         values = values.astype(self.dtype, copy=False)
         return np.broadcast_to(values, (self._batch, *values.shape[-len(wanted) :]))
 
-    def _taps(self, times: Array) -> Array:
-        """Return shape (batch, times, taps, rx, tx)."""
+    def _taps(self, times: Array, origin: float | None = None) -> Array:
+        """Return shape (batch, times, taps, rx, tx). With an `origin`, the times count from it."""
         shape = (self._batch, len(times), len(self.delays_s), *self.shape)
         limits.check_memory("The taps", shape, self.dtype.itemsize, "Ask for fewer times at once")
         taps = np.zeros(shape, self.dtype)
@@ -217,7 +219,10 @@ class Fading:
         def fill(item: tuple[int, slice]) -> None:
             tap, piece = item
             first, *others = (
-                evaluate(p, ordered[piece], self.max_doppler_hz, self.dtype) for p in members[tap]
+                evaluate(part, ordered[piece], self.max_doppler_hz, self.dtype)
+                if origin is None
+                else part.values(np.array([origin]), ordered[piece], self.dtype)
+                for part in members[tap]
             )
             flat[:, piece if rising else order[piece], tap] = sum(others, first)
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from chanfw.numerics import interpolation
+from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor, turns_after
+from chanfw.numerics.products import sum_sinusoids
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
@@ -74,6 +75,10 @@ class Processes(NamedTuple):
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
         """Return shape (batch, times, rx · tx)."""
         shift, phase = self._rows()
+        if offsets is not None and backend.kernels():
+            return self._mixed(
+                sum_sinusoids(turns_after(shift, times) + phase, shift, offsets, dtype)
+            )
         count = len(times if offsets is None else offsets)
         sums = np.empty((len(shift), count), dtype)
         ones = np.ones(shift.shape[1], dtype)
@@ -131,7 +136,8 @@ def evaluate(part: Part, times: Array, fastest_hz: float, dtype: DTypeLike) -> A
     """Evaluate a part at rising times by the cheapest route. All routes agree to rounding."""
     count, span = len(times), float(times[-1] - times[0])
     nodes = interpolation.node_count(fastest_hz * span, dtype)
-    if isinstance(part, Processes) and count >= 16 and nodes > 4 + count / 64:
+    times_a_node = 8 if backend.kernels() else 64  # even times that cost as much as one node
+    if isinstance(part, Processes) and count >= 16 and nodes > 4 + count / times_a_node:
         step = span / (count - 1)
         unevenness = abs(times - times[0] - step * np.arange(count)).max()
         if unevenness * fastest_hz < 1e-12:

@@ -12,7 +12,7 @@ from chanfw.fading.delays import delay_filters
 from chanfw.fading.fading import Fading
 from chanfw.numerics import interpolation, streams
 from chanfw.numerics.streams import Seed
-from chanfw.numerics.threads import blocks, for_each
+from chanfw.numerics.threads import blocks, for_each, single_blas
 from chanfw.values import Array
 
 _SEGMENT = 1024  # samples in one FFT, unless the filters are long
@@ -99,10 +99,11 @@ class Stream:
         for part in blocks(count, step):
             padded = np.concatenate([history, signal[:, part]], axis=1)
             first = self._position + part.start
-            if length:
-                self._by_segments(padded, first, length, output[:, part])
-            else:
-                self._by_samples(padded, first, output[:, part])
+            with single_blas():
+                if length:
+                    self._by_segments(padded, first, length, output[:, part])
+                else:
+                    self._by_samples(padded, first, output[:, part])
             history = padded[:, padded.shape[1] - memory :]
         if self.noise_power:
             noise = streams.normals(

@@ -389,3 +389,23 @@ def add_rays(
                     x, y = load(tx, 2 * n * runs + run), load(tx, (2 * n + 1) * runs + run)
                     p, q = p + a * x - b * y, q + a * y + b * x
                 sums[trial, m, 2 * n], sums[trial, m, 2 * n + 1] = added(p), added(q)
+
+
+@_kernel
+def add_sinusoids(
+    turns: Array, shift: Array, offsets: Array, waves: Array, sums: Array, taylor: Series
+) -> None:
+    """Write each row's Σ exp(2πj (turns + shift · offset)) for each offset, as pairs."""
+    widest_vectors()
+    real, imag, zero = waves[0], waves[1], spread(waves, 0)
+    for row in range(len(turns)):
+        first, rate = turns[row], shift[row]
+        for k in range(len(offsets)):
+            offset = offsets[k]
+            for i in range(len(first)):
+                phase = first[i] + rate[i] * offset
+                real[i], imag[i] = _cos_sin(waves.dtype.type(phase - np.rint(phase)), taylor)
+            p = q = zero
+            for run in range(len(real) // WIDTH):
+                p, q = p + load(real, run), q + load(imag, run)
+            sums[row, 2 * k], sums[row, 2 * k + 1] = added(p), added(q)

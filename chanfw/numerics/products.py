@@ -1,6 +1,7 @@
-"""Random matrices made in one compiled loop, so that their factors never leave the cache."""
+"""Sums and products made in one compiled loop, so that their terms never leave the cache."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from chanfw.numerics import backend
 from chanfw.values import Array
@@ -35,4 +36,13 @@ def sum_rays(places: tuple[Array, ...], directions: tuple[Array, ...], gains: Ar
     compiled.add_rays(
         places, directions, gains.view(real), waves, sums.view(real), compiled.series(waves[0])
     )
+    return sums
+
+
+def sum_sinusoids(turns: Array, shift: Array, offsets: Array, dtype: DTypeLike) -> Array:
+    """Return each row's Σ exp(2πj (turns + shift · offset)): shape (rows, offsets)."""
+    compiled, real = backend.kernels(), backend.real_dtype(dtype)
+    waves = backend.aligned((2, -(-turns.shape[1] // compiled.WIDTH) * compiled.WIDTH), real)
+    sums = np.empty((len(turns), len(offsets)), dtype)
+    compiled.add_sinusoids(turns, shift, offsets, waves, sums.view(real), compiled.series(waves))
     return sums

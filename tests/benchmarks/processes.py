@@ -42,11 +42,16 @@ def measure(setup, work, **environment):
 
 
 def rows():
-    imports = ("import chanfw", "import numpy, scipy.special")
+    first_use = "import chanfw as cf; cf.correlation, cf.ULA, cf.Laplacian, cf.Kronecker, cf.Link"
+    imports = ("import chanfw", first_use, "import numpy, scipy.special")
     times = [[measure("", work)[0] for work in imports] for _ in range(15)]
-    ours, theirs = map(min, zip(*times, strict=True))
+    ours, used, theirs = map(min, zip(*times, strict=True))
     yield Row(
         "Cost of `import chanfw`", "NumPy and SciPy", duration(ours), ours / theirs, 1.3, None, True
+    )
+
+    yield Row(
+        "The same, with a first use of five names", "NumPy and SciPy", duration(used), used / theirs
     )
 
     small, large = "study.run(10_000, rng=1)", "study.run(1_000_000, rng=1)"

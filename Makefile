@@ -1,0 +1,47 @@
+# Each target makes or completes .venv first, so Python 3.11 or later is all that is needed.
+
+PYTHON ?= python3
+BIN = .venv/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PLUGINS = $(wildcard plugins/*)
+# The release of PyTorch that the benchmarks were measured with.
+TORCH ?= torch==2.13.0
+
+.PHONY: demo test test-peers bench gallery clean
+
+demo: .venv/has-base
+	@mkdir -p build
+	$(BIN)/chanfw run examples/tgn_b.toml -o build/demo.csv --plot build/demo.png
+	@echo "Wrote build/demo.csv and build/demo.png"
+
+test: .venv/has-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -n 2
+
+test-peers: .venv/has-peers
+	$(BIN)/pytest -q -m peers
+
+bench: .venv/has-peers
+	$(BIN)/python tests/benchmarks/run.py $(GROUPS)
+
+gallery: .venv/has-base
+	$(BIN)/python examples/gallery/draw.py build/gallery
+
+clean:
+	rm -rf .venv build
+
+.venv/has-base: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) -e ".[fast,plot]"
+	@touch $@
+
+.venv/has-tests: .venv/has-base $(PLUGINS:%=%/pyproject.toml)
+	$(INSTALL) -e ".[data,dask,test]" $(PLUGINS:%=-e %)
+	@touch $@
+
+.venv/has-peers: .venv/has-tests
+	$(INSTALL) $(TORCH) -e ".[sionna,commpy]"
+	@touch $@
