@@ -1,0 +1,117 @@
+import runpy
+
+import numpy as np
+import pytest
+
+import chanfw as cf
+
+from answers import ARRIVAL, DEPARTURE, LINK, ROOT, assert_close, assert_covariance, assert_mean
+
+pytestmark = pytest.mark.peers
+RATE = 1e6
+WIDE = LINK.replace(
+    clusters=[cf.Cluster(arrival=ARRIVAL, departure=DEPARTURE, delay_s=d) for d in (0, 3e-6)],
+    doppler_hz=300,
+)
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("single", 1e-4), ("double", 1e-9)])
+def test_sionna_s_ofdm_channel_with_a_running_clock(precision, tolerance):
+    import torch
+    from sionna.phy.channel import OFDMChannel
+    from sionna.phy.ofdm import ResourceGrid
+
+    from chanfw.adapters.sionna import SionnaChannel
+
+    model = SionnaChannel(cf.Rays(10), WIDE, continuous=True, rng=1, precision=precision)
+    grid = ResourceGrid(
+        5, 8, 30e3, num_streams_per_tx=2, cyclic_prefix_length=2, precision=precision
+    )
+    channel, x = (
+        OFDMChannel(model, grid, precision=precision),
+        cf.complex_normal((3, 10, 8, 2), rng=1),
+    )
+    sent = torch.from_numpy(x).permute(0, 3, 1, 2)[:, None].to(model.cdtype)
+    received = torch.cat([channel(slot) for slot in sent.split(5, dim=3)], dim=3)[:, 0].permute(
+        0, 2, 3, 1
+    )
+    expected = model.fading.apply_ofdm(x, np.arange(10) * 10 / 8 / 30e3, np.arange(-4, 4) * 30e3)
+    assert_close(received.numpy(), expected, tolerance)
+    with pytest.raises(cf.ChanfwError, match="call reset"):
+        model(4, 1, 1.0)
+
+
+def test_sionna_s_time_channel_agrees_with_stream_across_blocks():
+    import torch
+    from sionna.phy.channel import TimeChannel
+
+    from chanfw.adapters.sionna import SionnaChannel
+
+    model = SionnaChannel(
+        cf.Kronecker(), WIDE, continuous=True, advance=100, rng=1, precision="double"
+    )
+    channel, x = (
+        TimeChannel(model, RATE, 100, l_min=0, l_max=5, precision="double"),
+        cf.complex_normal((300, 2), rng=1),
+    )
+    received = np.zeros((305, 3), complex)
+    for start in (0, 100, 200):
+        received[start : start + 105] += (
+            channel(torch.from_numpy(x[start : start + 100].T)[None, None])[0, 0].numpy().T
+        )
+    assert_close(received[:300], model.fading.stream(RATE)(x)[0], 1e-9)
+
+
+def test_without_a_clock_each_call_is_new_and_follows_sionna_s_seed():
+    from sionna.phy import config
+
+    from chanfw.adapters.sionna import SionnaChannel
+
+    model, found = SionnaChannel(cf.Kronecker(), LINK), []
+    for _ in range(2):
+        config.seed = 3
+        found.append([model(5000, 1, RATE)[0].numpy().reshape(-1, 3, 2) for _ in range(2)])
+    assert np.array_equal(*found) and not np.allclose(*found[0])
+    assert_covariance(found[0][0], cf.Kronecker().covariance(LINK))
+
+
+def test_commpy_s_link_model_gives_the_closed_form_error_rate():
+    from commpy.channels import MIMOFlatChannel
+    from commpy.links import LinkModel
+    from commpy.modulation import QAMModem
+
+    from chanfw.adapters.commpy import CommPyChannel
+
+    np.random.seed(1)  # noqa: NPY002 - CommPy draws its bits from the global generator
+    link, modem = cf.Link(tx=cf.ULA(1), rx=cf.ULA(2), arrival=ARRIVAL), QAMModem(4)
+    channel, own = CommPyChannel(cf.Kronecker(), link, rng=1), MIMOFlatChannel(1, 2)
+
+    def receive(y, h, constellation, noise_variance):
+        return modem.demodulate(h.conj().T @ y, "hard")
+
+    model = LinkModel(modem.modulate, channel, receive, 2, modem.constellation, modem.Es)
+    rate = model.link_performance([5], 40_000, 10**9, 4000)[0]
+    own.uncorr_rayleigh_fading(complex)
+    own.set_SNR_dB(5, Es=modem.Es)
+    own.propagate(np.zeros(20_000))
+    assert_mean(abs(own.noises.ravel()) ** 2, channel.noise_std**2 / 2)
+    snrs = np.linalg.eigvalsh(cf.correlation(link.rx, ARRIVAL)) * 10**0.5 / 2
+    expected = (snrs / (snrs - snrs[::-1])) @ (1 - np.sqrt(snrs / (1 + snrs))) / 2
+    assert rate == pytest.approx(expected, abs=5 * (expected / 20_000) ** 0.5)
+
+
+def test_commpy_s_channel_keeps_its_clock_and_pads():
+    from chanfw.adapters.commpy import CommPyChannel
+
+    split, whole = (
+        CommPyChannel(cf.Rays(5), WIDE, vector_rate_hz=1e4, noise_std=0, rng=1) for _ in range(2)
+    )
+    x = cf.complex_normal((21,), rng=1)
+    assert_close(
+        np.concatenate([split.propagate(x[:8]), split.propagate(x[8:])]), whole.propagate(x)
+    )
+    assert_close(whole.unnoisy_output[-1], whole.channel_gains[-1, :, 0] * x[-1])
+
+
+def test_the_sionna_example():
+    assert runpy.run_path(ROOT / "examples" / "inside_sionna.py")["step"] < 0.01

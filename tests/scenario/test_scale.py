@@ -1,0 +1,197 @@
+import json
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+
+import chanfw as cf
+from chanfw.cli import main
+from chanfw_example import ConditionNumber, Coprime, Keyhole, WrappedCauchy
+
+from answers import BARE, ROOT
+from specimens import KillsItsWorker, Power
+
+PLUGINS = (
+    cf.Scenario(cf.Link(tx=cf.ULA(2), rx=Coprime(2, 3), arrival=WrappedCauchy(20, 5)))
+    .compare(keyhole=Keyhole(), exact=cf.Kronecker())
+    .measure(
+        spread=ConditionNumber(),
+        outage=cf.OutageCapacity(10, 0.1),
+        psi=cf.CovarianceDistance("exact"),
+    )
+    .sweep({"arrival.width_deg": [2, 20]})
+)
+FILE = """
+trials = 120_000
+seed = 3
+[link]
+tx = { type = "ula", size = 2 }
+rx = { type = "coprime", first = 2, second = 3 }
+arrival = { type = "wrapped-cauchy", mean_deg = 20, width_deg = 5 }
+[models]
+keyhole = { type = "keyhole" }
+[metrics]
+spread = { type = "condition-number" }
+outage = { type = "outage-capacity", snr_db = 10, probability = 0.1 }
+[sweep]
+"arrival.width_deg" = { start = 2, stop = 20, count = 14 }
+"""
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return PLUGINS.run(35_000, rng=1).rows
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            env={"PYTHONPATH": str(ROOT / "tests")},
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            **options,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    path = tmp_path_factory.mktemp("study") / "study.toml"
+    path.write_text(FILE)
+    return path, cf.Scenario.load(path).run().rows
+
+
+def test_process_and_thread_pools(serial):
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
+        ThreadPoolExecutor(3) as threads,
+    ):
+        for executor in (processes, threads):
+            assert PLUGINS.run(35_000, rng=1, executor=executor).rows == serial
+
+
+def test_dask_gives_the_same_numbers(serial, client):
+    assert PLUGINS.run(35_000, rng=1, executor=client).rows == serial
+
+
+def test_dask_gives_the_same_numbers_after_a_worker_is_killed(serial, client, tmp_path):
+    killing = PLUGINS.measure(power=KillsItsWorker(str(tmp_path / "killed")))
+    rows = killing.run(35_000, rng=1, executor=client).rows
+    assert (tmp_path / "killed").exists()
+    assert [row for row in rows if row["metric"] != "power"] == serial
+    assert rows == PLUGINS.measure(power=Power()).run(35_000, rng=1).rows
+
+
+def start(path, checkpoint, *options):
+    """Start a run, and return once its checkpoint holds finished values."""
+    command = [sys.executable, "-m", "chanfw", "run", path, "--checkpoint", checkpoint, *options]
+    process = subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    while not (checkpoint.exists() and finished(checkpoint)):
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.02)
+    return process
+
+
+def finished(checkpoint):
+    return sum(len(job["cells"]) for job in json.loads(checkpoint.read_text())["jobs"])
+
+
+def test_a_run_on_dask_that_is_killed_resumes(study, client, tmp_path):
+    (path, expected), checkpoint = study, tmp_path / "progress.json"
+    scheduler = ["--scheduler", client.scheduler.address]
+    process = start(path, checkpoint, *scheduler)
+    process.kill()
+    process.communicate()
+    assert 0 < finished(checkpoint) < len(expected)
+    assert (
+        main(
+            [
+                "run",
+                str(path),
+                "--checkpoint",
+                str(checkpoint),
+                *scheduler,
+                "-o",
+                str(tmp_path / "out.json"),
+            ]
+        )
+        == 0
+    )
+    assert cf.Results.load(tmp_path / "out.json").rows == expected
+
+
+def test_ctrl_c_keeps_what_is_finished(study, tmp_path, monkeypatch):
+    (path, expected), checkpoint = study, tmp_path / "progress.json"
+    monkeypatch.setenv("CHANFW_THREADS", "1")
+    process = start(path, checkpoint, "-o", tmp_path / "out.json")
+    os.kill(process.pid, signal.SIGINT)
+    _, errors = process.communicate()
+    assert process.returncode == 130 and "Traceback" not in errors
+    kept = cf.Results.load(tmp_path / "out.json").rows
+    assert 0 < len(kept) < len(expected) and all(row in expected for row in kept)
+
+
+class Counting(ThreadPoolExecutor):
+    """Counts the trials that it is given, and presses Ctrl-C after some tasks."""
+
+    def __init__(self, tasks=-1):
+        super().__init__(1)
+        self.tasks, self.trials = tasks, 0
+
+    def submit(self, function, task):
+        if self.tasks == 0:
+            raise KeyboardInterrupt
+        self.tasks, self.trials = self.tasks - 1, self.trials + task.stop - task.start
+        return super().submit(function, task)
+
+
+@pytest.mark.parametrize("options", [{"trials": 400_000}, {"tolerance": 0.006}])
+def test_resuming_within_a_point_repeats_no_work(tmp_path, options):
+    study = (
+        cf.Scenario(BARE)
+        .compare(m=cf.Iid())
+        .measure(c=cf.Capacity(10, method="control-variates"), o=cf.OutageCapacity(10, 0.1))
+    )
+    with Counting(tasks=12) as first, pytest.raises(cf.Interrupted) as stop:
+        study.run(checkpoint=tmp_path / "c.json", executor=first, **options)
+    with Counting() as second, Counting() as whole:
+        resumed = study.run(checkpoint=tmp_path / "c.json", executor=second, **options)
+        assert (
+            resumed.details
+            == study.run(rng=stop.value.results.seed, executor=whole, **options).details
+        )
+    assert second.trials < whole.trials - 100_000
+
+
+def test_a_checkpoint_of_a_different_study_is_refused_and_left_alone(tmp_path):
+    path, study = (
+        tmp_path / "c.json",
+        cf.Scenario(BARE).compare(m=cf.Iid()).measure(c=cf.Capacity(10)),
+    )
+    study.run(100, rng=1, checkpoint=path)
+    saved = path.read_bytes()
+    for other, trials, rng in (
+        (study.measure(c=cf.Capacity(11)), 100, 1),
+        (study, 200, 1),
+        (study, 100, 2),
+    ):
+        with pytest.raises(cf.ChanfwError, match="different study"):
+            other.run(trials, rng=rng, checkpoint=path)
+    assert path.read_bytes() == saved

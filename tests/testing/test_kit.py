@@ -1,0 +1,182 @@
+import attrs
+import numpy as np
+import pytest
+
+import chanfw as cf
+from chanfw.testing import ConformanceError, check, kit, parametrize_with_checks, run_checks
+from chanfw.testing.examples import example_of
+
+from answers import LINK
+from specimens import SHAPES, Corner, Phases, Power, Shape
+
+BUILT_IN = [
+    example_of(entry) for entry in cf.Registry(plugins=False).entries() if not entry.reads_file
+]
+
+
+@parametrize_with_checks(
+    [*BUILT_IN, *map(Shape, SHAPES), Corner(), Phases(), Power(), cf.Laplacian(30, 0)]
+)
+def test_built_ins_and_minimal_components_conform(component, check):
+    check(component)
+
+
+class Negative(cf.AngularSpectrum):
+    def pdf(self, azimuth):
+        return 0.9 + np.cos(azimuth)
+
+
+class Cardioid(cf.AngularSpectrum):
+    def pdf(self, azimuth):
+        return 1 + np.sin(azimuth)
+
+
+class MirroredSamples(Cardioid):
+    def draw(self, size, rng):
+        return -np.radians(Cardioid().sample_deg(size, rng=rng))
+
+
+class ConjugateFourier(Cardioid):
+    def fourier(self, order):
+        return Cardioid().coefficients(order).conj()
+
+
+class Flat(cf.ArrayGeometry):
+    positions = np.zeros((4, 2))
+
+
+class NormalisedPattern(cf.ElementPattern):
+    def amplitude(self, azimuth, elevation):
+        return (2 + np.cos(azimuth)) / (2 + np.cos(azimuth)).max()
+
+
+class WrongQuantile(cf.FlatDoppler):
+    def quantile(self, probability):
+        return -np.cos(np.pi * probability)
+
+
+class Good(cf.ChannelGenerator):
+    def draw(self, link, size, rng):
+        return self.spoil(cf.Kronecker().sample(link, size, rng=self.source(rng)))
+
+    def spoil(self, channels):
+        return channels
+
+    def source(self, rng):
+        return rng
+
+
+class Transposed(Good):
+    def spoil(self, channels):
+        return channels.swapaxes(1, 2)
+
+
+class TwiceThePower(Good):
+    def spoil(self, channels):
+        return channels * 2**0.5
+
+
+class Conjugated(Good):
+    def spoil(self, channels):
+        return channels.conj()
+
+
+class Unseeded(Good):
+    def source(self, rng):
+        return None
+
+
+class OwnSeed(Good):
+    def source(self, rng):
+        return 7
+
+
+class ConjugateCovariance(Good):
+    def covariance(self, link, lag_s=0):
+        return cf.Kronecker().covariance(link).conj()
+
+
+class OtherRealisation(Good):
+    def realize(self, link, **options):
+        return cf.Kronecker().realize(link.replace(arrival=None), **options)
+
+
+@attrs.frozen
+class Idle(Good):
+    strength: float = 0.5
+
+
+class OneNumber(cf.Metric):
+    def per_trial(self, channels):
+        return abs(channels).mean()
+
+
+class NormalisedByChunk(cf.Metric):
+    def per_trial(self, channels):
+        return abs(channels[:, 0, 0]) / abs(channels).mean()
+
+
+class WrongExact(Power):
+    def exact(self, link, model):
+        return cf.Estimate(1.1)
+
+
+class HoldsFunction(cf.Metric):
+    def __init__(self):
+        self.function = lambda channels: abs(channels).mean(axis=(1, 2))
+
+    def per_trial(self, channels):
+        return self.function(channels)
+
+
+FAULTS = [
+    (Negative(), "density-not-negative", "-0.1 at -180°"),
+    (MirroredSamples(), "samples-match-density", r"-0\.\d+j, but the density gives .*\+0.5j"),
+    (ConjugateFourier(), "formulas-match-density", r"-0.5j, but .*\+0.5j"),
+    (Flat(), "shapes", r"\(4, 2\).*\(n, 3\)"),
+    (NormalisedPattern(), "directions-independent", "alone gives 1"),
+    (WrongQuantile(), "formulas-match-density", r"is 0\.\d+, but should be 0\.\d+"),
+    (Transposed(), "shapes", r"\(1, 2, 3\).*\(1, 3, 2\)"),
+    (TwiceThePower(), "unit-power", r"is (2\.0|1\.9)\d*, but should be 1"),
+    (Conjugated(), "phase-convention", r"-0\.\d+j, but the link gives .*\+0\.\d+j"),
+    (ConjugateCovariance(), "covariance-matches-draws", r"j, but the draws have .*j"),
+    (OtherRealisation(), "realisation-matches-draws", r"j, but the draws have .*j"),
+    (Unseeded(), "repeatable", "but the first run's was"),
+    (OwnSeed(), "draws-vary", "rng=1 and rng=2"),
+    (Idle(), "parameters-matter", "strength=0.5 and strength=0.315"),
+    (HoldsFunction(), "pickles", "cannot be pickled"),
+    (OneNumber(), "shapes", r"shape \(\).*shape \(1,\)"),
+    (NormalisedByChunk(), "trials-independent", "alone gives"),
+    (WrongExact(), "routes-agree", r"is 1.1, but 50,000 trials give (1\.00|0\.99)"),
+]
+
+
+@pytest.mark.parametrize(
+    ("specimen", "name", "numbers"), FAULTS, ids=[type(f[0]).__name__ for f in FAULTS]
+)
+def test_each_fault_trips_its_check_with_both_numbers(specimen, name, numbers):
+    (function,) = (
+        function for _, label, function in kit.named_checks(specimen, None) if label == name
+    )
+    with pytest.raises(ConformanceError, match=numbers):
+        function(specimen)
+
+
+def test_every_check_has_a_specimen():
+    names = {name for component in BUILT_IN for _, name, _ in kit.named_checks(component, None)}
+    assert names == {name for _, name, _ in FAULTS} | {"link-parts-matter"}
+
+
+def test_ignoring_a_part_of_the_link_warns():
+    class Deaf(Good):
+        def draw(self, link, size, rng):
+            return super().draw(link.replace(departure=None), size, rng)
+
+    with pytest.warns(cf.ChanfwWarning, match="Deaf ignores the link's departure"):
+        run_checks(Deaf())
+
+
+def test_as_a_function():
+    check(Good(), link=LINK)
+    with pytest.raises(ConformanceError, match="TwiceThePower does not conform:\n  unit-power"):
+        check(TwiceThePower())
