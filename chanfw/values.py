@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from chanfw.errors import ChanfwError, ContractError, suggest
 
 Array = NDArray[Any]
+T = TypeVar("T")
 
 
 class Value:
@@ -51,6 +53,23 @@ class Component(Value):
     """A value that can be registered by name. Each contract sets its `kind`."""
 
     kind: ClassVar[str]
+
+
+class lazy(Generic[T]):
+    """A cached property for work that threads do side by side.
+
+    Before Python 3.12, `functools.cached_property` has one lock for all instances of a class.
+    """
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> T:
+        """Compute the value, and store it where the next lookup finds it first."""
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value
 
 
 def _restore(cls: type, state: dict[str, Any]) -> object:

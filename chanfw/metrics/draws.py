@@ -1,7 +1,6 @@
 """One chunk of trials, as metrics see it."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -11,7 +10,7 @@ from chanfw.generators.beamspace import as_channels
 from chanfw.generators.sampler import Sampler
 from chanfw.numerics import singular
 from chanfw.numerics.phasors import phasor
-from chanfw.values import Array, frozen
+from chanfw.values import Array, frozen, lazy
 
 SNR_DB = fields.real(-200, 200)
 
@@ -37,12 +36,12 @@ class Draws:
         given = _Given(values.reshape(-1, *values.shape[-2:]))
         return cls(given, len(given.channels), np.random.default_rng, values.dtype)
 
-    @cached_property
+    @lazy
     def channels(self) -> Array:
         """The matrices, read-only: shape (size, rx, tx)."""
         return frozen(self._sampler.draw(self.size, self._rng(), self._dtype).view())
 
-    @cached_property
+    @lazy
     def eigenvalues(self) -> Array:
         """Those of H Hᴴ, largest first: shape (size, min(rx, tx))."""
         values = self._singular.eigenvalues()
@@ -64,11 +63,11 @@ class Draws:
     def _scale(self, snr_db: float) -> float:
         return float(10 ** (snr_db / 10) / self.shape[1])
 
-    @cached_property
+    @lazy
     def _taps(self) -> tuple[Array, Array]:
         return self._sampler.taps(self.size, self._rng(), self._dtype)
 
-    @cached_property
+    @lazy
     def _singular(self) -> singular.SingularValues:
         short = self._sampler.singular_values(self.size, self._rng(), self._dtype)
         return singular.of_matrices(self.channels) if short is None else short

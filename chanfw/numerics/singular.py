@@ -1,6 +1,5 @@
 """Functions of the singular values of a batch of matrices, by the fastest accurate route."""
 
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from chanfw.numerics import backend, bidiagonal, streams
 from chanfw.numerics.threads import blocks
-from chanfw.values import Array
+from chanfw.values import Array, lazy
 
 
 class SingularValues(Protocol):
@@ -44,7 +43,7 @@ class _Gram:
         largest = float(np.trace(self._gram.real).max())
         self._highest = (1e3 if channels.dtype == np.complex64 else 1e6) / max(largest, 1e-30)
 
-    @cached_property
+    @lazy
     def _bidiagonal(self) -> bidiagonal.Bidiagonal:
         return bidiagonal.reduce_matrices(self._channels)
 
