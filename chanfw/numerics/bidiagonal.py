@@ -1,8 +1,8 @@
 """Singular values of many small matrices, held as the squares of a real bidiagonal form.
 
 The reduction (Golub and Kahan, 1965) is the costly step. After it, log det(I + s H Hᴴ) takes a
-few operations for each s, all on positive numbers. H Hᴴ is never formed, so nearly singular
-matrices keep their accuracy in single precision.
+few operations for each s, all on positive numbers. H Hᴴ is formed only where it is well
+conditioned, so nearly singular matrices keep their accuracy in single precision.
 """
 
 import math
@@ -16,6 +16,7 @@ from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
 SMALL = 32  # matrices whose shorter side is longer than this go to LAPACK
+_BLOCK = 64  # entries of a long matrix that are drawn at a time, to stay in the first-level cache
 
 
 class Bidiagonal(NamedTuple):
@@ -88,15 +89,18 @@ def _reduce_in_numpy(channels: Array, form: Bidiagonal) -> None:
                 form.upper[k, part] = _reflect(work[k:, k + 1 :].transpose(1, 0, 2))
 
 
-def _workspace(
-    shape: tuple[int, ...], size: int, dtype: DTypeLike, width: int
-) -> tuple[Array, Array, Array]:
-    """Return the order in which the kernels take entries, their result, and their tile."""
+def _padded_form(order: int, size: int, dtype: DTypeLike, width: int) -> Array:
+    return backend.aligned((2, order, -(-size // width) * width), backend.real_dtype(dtype))
+
+
+def _trimmed(form: Array, size: int) -> Bidiagonal:
+    return Bidiagonal(*np.ascontiguousarray(form[..., :size]))
+
+
+def _tall_entries(shape: tuple[int, ...]) -> Array:
+    """Return the number of each entry of a matrix, with its longer side first."""
     entries = np.arange(math.prod(shape)).reshape(shape)
-    real = backend.real_dtype(dtype)
-    form = backend.aligned((2, min(shape), -(-size // width) * width), real)
-    tall = entries.T if shape[0] >= shape[1] else entries
-    return tall.ravel(), form, backend.aligned((2, entries.size * width), real)
+    return entries if shape[0] >= shape[1] else entries.T
 
 
 def reduce_matrices(channels: Array) -> Bidiagonal:
@@ -104,10 +108,11 @@ def reduce_matrices(channels: Array) -> Bidiagonal:
     size, rows, columns = channels.shape
     small = size > 0 and min(rows, columns) <= SMALL
     if small and (compiled := backend.kernels()):
-        entries, padded, tile = _workspace((rows, columns), size, channels.dtype, compiled.WIDTH)
+        padded = _padded_form(min(rows, columns), size, channels.dtype, compiled.WIDTH)
+        tile = backend.aligned((2, rows * columns * compiled.WIDTH), padded.dtype)
         pairs = np.ascontiguousarray(channels).reshape(size, -1).view(tile.dtype)
-        compiled.reduce_matrices(pairs, entries, padded, *tile)
-        return Bidiagonal(*np.ascontiguousarray(padded[..., :size]))
+        compiled.reduce_matrices(pairs, _tall_entries((rows, columns)).T.ravel(), padded, *tile)
+        return _trimmed(padded, size)
     form = Bidiagonal(*np.zeros((2, min(rows, columns), size), backend.real_dtype(channels.dtype)))
     if small:
         _reduce_in_numpy(channels if rows >= columns else channels.transpose(0, 2, 1), form)
@@ -116,10 +121,37 @@ def reduce_matrices(channels: Array) -> Bidiagonal:
     return form
 
 
+def _well_conditioned(tall: Array) -> bool:
+    """Tell whether Hᴴ H is safe: twice as many rows as columns are strong in every column."""
+    length, order = tall.shape
+    if length < 3 * order:
+        return False
+    strong = (tall >= 0.05 * tall.max(axis=0)).all(axis=1)
+    return bool(np.count_nonzero(strong) >= 2 * order)
+
+
 def reduce_normals(key: Array, amplitude: Array, size: int, dtype: DTypeLike) -> Bidiagonal:
     """Draw and reduce amplitude ∘ G in one compiled loop, so that it never leaves the cache."""
-    compiled = backend.kernels()
-    entries, padded, tile = _workspace(amplitude.shape, size, dtype, compiled.WIDTH)
-    scales = amplitude.ravel()[entries]
-    compiled.reduce_normals(key, entries, scales, padded, *tile, compiled.series(tile))
-    return Bidiagonal(*np.ascontiguousarray(padded[..., :size]))
+    compiled, entries = backend.kernels(), _tall_entries(amplitude.shape)
+    (length, order), tall, width = entries.shape, amplitude.ravel()[entries], compiled.WIDTH
+    form = _padded_form(order, size, dtype, width)
+    real, taylor = form.dtype, compiled.series(form)
+    if _well_conditioned(tall):
+        count = -(-amplitude.size // _BLOCK)
+        rows = -(-length // count)
+        padded = np.zeros((count * rows, order))  # rows beyond the last get no power
+        padded[:length] = tall
+        stream = (
+            compiled.tile_steps(entries[:rows], amplitude.size),
+            compiled.tile_scales(padded, real).reshape(count, -1),
+            rows * int(entries[1, 0]),
+            amplitude.size,
+        )
+        block = backend.aligned((2, rows, order, width), real)
+        gram = backend.aligned((2, order * order * width), real)
+        compiled.reduce_long_normals(key, stream, form, block, gram, taylor)
+    else:
+        steps = compiled.tile_steps(entries.T, amplitude.size)
+        tile = backend.aligned((2, len(steps)), real)
+        compiled.reduce_normals(key, steps, compiled.tile_scales(tall.T, real), form, *tile, taylor)
+    return _trimmed(form, size)

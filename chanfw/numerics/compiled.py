@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from chanfw.numerics.backend import aligned
 from chanfw.numerics.lanes import WIDTH, added, if_above, load, root, spread, store, widest_vectors
 from chanfw.numerics.streams import GAMMA, MIX_1, MIX_2, ONE
 from chanfw.values import Array
@@ -218,14 +219,19 @@ def reduce_matrices(pairs: Array, entries: Array, form: Array, real: Array, imag
         _reduce_tile(real, imag, form.shape[1], start // WIDTH, form)
 
 
-@_kernel
-def _tile_stream(entries: Array, amplitude: Array, real: Array) -> tuple[Array, Array]:
-    """Return the place in the stream, times GAMMA, and the scale of each number in a tile."""
-    steps, scales = np.empty(len(real), np.uint64), np.empty(len(real), real.dtype)
-    for i in range(len(real)):
-        steps[i] = _u64(entries[i // WIDTH] + i % WIDTH * len(entries)) * GAMMA
-        scales[i] = amplitude[i // WIDTH]
-    return steps, scales
+def tile_steps(entries: Array, per_matrix: int) -> Array:
+    """Return the places in the stream, times GAMMA, of these entries of `WIDTH` matrices."""
+    steps = aligned((entries.size, WIDTH), np.dtype(np.uint64))
+    steps[:] = entries.reshape(-1, 1) + per_matrix * np.arange(WIDTH)
+    steps *= GAMMA
+    return steps.reshape(-1)
+
+
+def tile_scales(amplitude: Array, real: np.dtype[Any]) -> Array:
+    """Return each amplitude once for each of `WIDTH` matrices."""
+    scales = aligned((amplitude.size, WIDTH), real)
+    scales[:] = amplitude.reshape(-1, 1)
+    return scales.reshape(-1)
 
 
 @_kernel
@@ -242,19 +248,73 @@ def _draw_tile(
 
 @_kernel
 def reduce_normals(
-    key: Array,
-    entries: Array,
-    amplitude: Array,
-    form: Array,
-    real: Array,
-    imag: Array,
-    taylor: Series,
+    key: Array, steps: Array, scales: Array, form: Array, real: Array, imag: Array, taylor: Series
 ) -> None:
-    """Draw and bidiagonalise a tile at a time, taking the entries in the given order."""
-    steps, scales = _tile_stream(entries, amplitude, real)
+    """Draw and bidiagonalise a tile at a time."""
     for start in range(0, form.shape[2], WIDTH):
         _draw_tile(key, start, steps, scales, real, imag, taylor)
         _reduce_tile(real, imag, form.shape[1], start // WIDTH, form)
+
+
+@_inline
+def _add_gram(block: Array, gram: Array) -> None:
+    """Add the products of a block's columns to the upper triangle, stored column by column."""
+    rows, order = block.shape[1], block.shape[2]
+    for j in range(order):
+        for i in range(j + 1):
+            entry = j * order + i
+            p, q = load(gram, entry), load(gram, order * order + entry)
+            r = s = spread(gram, 0)
+            for row in range(rows):
+                at, imag_at = row * order, (rows + row) * order
+                x, y = load(block, at + i), load(block, imag_at + i)
+                a, b = load(block, at + j), load(block, imag_at + j)
+                p, q, r, s = p + x * a, q + x * b, r + y * b, s + y * a
+            store(gram, entry, p + r)
+            store(gram, order * order + entry, q - s)
+
+
+@_inline
+def _cholesky(real: Array, imag: Array, order: int) -> None:
+    """Replace the upper triangle of Rᴴ R by R."""
+    zero, tiny = spread(real, 0), spread(real, np.finfo(real.dtype).tiny)
+    for i in range(order):
+        gain = zero
+        for j in range(i, order):
+            p, q = load(real, j * order + i), load(imag, j * order + i)
+            for k in range(i):
+                x, y = load(real, i * order + k), load(imag, i * order + k)
+                a, b = load(real, j * order + k), load(imag, j * order + k)
+                p, q = p - x * a - y * b, q - x * b + y * a
+            if j == i:
+                gain = if_above(p, tiny, spread(real, 1) / root(p), zero)
+            store(real, j * order + i, p * gain)
+            store(imag, j * order + i, q * gain)
+
+
+@_kernel
+def reduce_long_normals(
+    key: Array,
+    stream: tuple[Array, Array, int, int],
+    form: Array,
+    block: Array,
+    gram: Array,
+    taylor: Series,
+) -> None:
+    """Do the same for long matrices: sum Hᴴ H over blocks of rows, and reduce its Cholesky factor.
+
+    `stream` has a block's steps, each block's scales, and how far apart blocks and matrices are.
+    """
+    steps, scales, per_block, per_matrix = stream
+    order, real, imag = form.shape[1], block[0].reshape(-1), block[1].reshape(-1)
+    for start in range(0, form.shape[2], WIDTH):
+        gram[:] = 0
+        for index in range(len(scales)):
+            first = start * per_matrix + index * per_block
+            _normals(key, first, steps, scales[index], real, imag, taylor)
+            _add_gram(block, gram)
+        _cholesky(gram[0], gram[1], order)
+        _reduce_tile(gram[0], gram[1], order, start // WIDTH, form)
 
 
 @_kernel
@@ -309,7 +369,7 @@ def _multiply_tile(matrix: Array, source: Array, target: Array) -> None:
 @_kernel
 def mix_normals(
     key: Array,
-    amplitude: Array,
+    stream: tuple[Array, Array],
     left: Array,
     right: Array,
     tiles: tuple[Array, Array, Array],
@@ -319,7 +379,7 @@ def mix_normals(
     """Write left · (amplitude ∘ G) · rightᵀ as pairs, a tile of matrices at a time."""
     drawn, halfway, mixed = tiles
     real, imag = drawn[0].reshape(-1), drawn[1].reshape(-1)
-    steps, scales = _tile_stream(np.arange(len(amplitude)), amplitude, real)
+    steps, scales = stream
     for start in range(0, len(pairs), WIDTH):
         _draw_tile(key, start, steps, scales, real, imag, taylor)
         _multiply_tile(left, drawn, halfway)

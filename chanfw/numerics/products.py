@@ -22,9 +22,9 @@ def mix_normals(key: Array, left: Array, amplitude: Array, right: Array, out: Ar
     first, second = _in_fours(left, out.dtype), _in_fours(right, out.dtype)
     shapes = amplitude.shape, (amplitude.shape[1], 4 * len(first)), (len(left), 4 * len(second))
     tiles = tuple(backend.aligned((2, *shape, compiled.WIDTH), real) for shape in shapes)
-    compiled.mix_normals(
-        key, amplitude.ravel(), first, second, tiles, out.view(real), compiled.series(first)
-    )
+    steps = compiled.tile_steps(np.arange(amplitude.size), amplitude.size)
+    stream = steps, compiled.tile_scales(amplitude, real)
+    compiled.mix_normals(key, stream, first, second, tiles, out.view(real), compiled.series(first))
 
 
 def sum_rays(places: tuple[Array, ...], directions: tuple[Array, ...], gains: Array) -> Array:

@@ -9,6 +9,8 @@ from chanfw.numerics import backend, bidiagonal, streams
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array, lazy
 
+_BY_ENTRY = 144  # entries, up to which loops over the batch are quicker than BLAS on each matrix
+
 
 class SingularValues(Protocol):
     """What metrics ask of a batch of matrices when its singular vectors do not matter."""
@@ -21,7 +23,7 @@ class SingularValues(Protocol):
 
 
 class _Gram:
-    """The route through Hᴴ H, where BLAS does most of the work.
+    """The route through Hᴴ H, which takes the fewest NumPy operations.
 
     It squares the condition number, so it hands high SNRs to the bidiagonal form.
     """
@@ -32,14 +34,22 @@ class _Gram:
         order = min(rows, columns)
         if order > bidiagonal.SMALL:
             self._gram = (channels.conj().swapaxes(1, 2) @ channels).transpose(1, 2, 0)
-        else:
+        elif rows * columns > _BY_ENTRY:
             self._gram = np.empty((order, order, size), channels.dtype)
-            for part in blocks(size, 2**19 // channels[0].nbytes):
+            for part in blocks(size, 2**20 // channels[0].nbytes):
                 # Small real products are quick in BLAS. The copy keeps NumPy from calling syrk.
                 pairs = np.ascontiguousarray(channels[part]).view(channels.real.dtype)
                 sums = (pairs.swapaxes(1, 2) @ pairs.copy()).transpose(1, 2, 0)
                 np.add(sums[::2, ::2], sums[1::2, 1::2], out=self._gram.real[..., part])
                 np.subtract(sums[::2, 1::2], sums[1::2, ::2], out=self._gram.imag[..., part])
+        else:
+            lines = channels.transpose(2, 1, 0)
+            lines = lines if lines.strides[2] == lines.itemsize else lines.copy()
+            self._gram = np.zeros((order, order, size), channels.dtype)
+            products = np.empty(lines.shape, channels.dtype)
+            for k in range(order):  # the lower triangle
+                np.multiply(lines[k:], lines[k].conj(), out=products[k:])
+                products[k:].sum(axis=1, out=self._gram[k:, k])
         largest = float(np.trace(self._gram.real).max())
         self._highest = (1e3 if channels.dtype == np.complex64 else 1e6) / max(largest, 1e-30)
 
@@ -75,7 +85,7 @@ def _compiled(shape: tuple[int, ...]) -> bool:
 def of_matrices(channels: Array) -> SingularValues:
     """Prepare complex matrices of shape (batch, rows, columns)."""
     _, rows, columns = channels.shape
-    if not len(channels) or rows * columns <= 16 or _compiled((rows, columns)):
+    if not len(channels) or _compiled((rows, columns)):
         return bidiagonal.reduce_matrices(channels)
     return _Gram(channels)
 
@@ -84,7 +94,5 @@ def of_normals(key: Array, amplitude: Array, size: int, dtype: DTypeLike) -> Sin
     """Prepare the matrices amplitude ∘ G, where G takes the numbers of a stream in order."""
     if _compiled(amplitude.shape):
         return bidiagonal.reduce_normals(key, amplitude, size, dtype)
-    matrices = streams.normals(key, 0, size * amplitude.size, dtype)
-    pairs = matrices.view(backend.real_dtype(dtype)).reshape(size, 2 * amplitude.size)
-    pairs *= amplitude.astype(pairs.dtype).repeat(2)
-    return of_matrices(matrices.reshape(size, *amplitude.shape))
+    by_entry = amplitude.size <= _BY_ENTRY
+    return of_matrices(streams.matrices(key, amplitude, size, dtype, by_entry=by_entry))

@@ -24,7 +24,7 @@ GAMMA = np.uint64(0x9E3779B97F4A7C15)
 MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 MIX_2 = np.uint64(0x94D049BB133111EB)
 ONE = np.uint64(0x3FF << 52)  # the bits of 1.0: or-ing in 52 more gives a number in [1, 2)
-_BLOCK = 2**16
+_BLOCK = 2**17  # long NumPy calls, so that threads seldom wait for the interpreter
 
 
 def generator(rng: Seed) -> np.random.Generator:
@@ -55,12 +55,15 @@ def new_key(rng: np.random.Generator) -> Array:
 
 @functools.cache
 def _steps() -> Array:
-    return np.arange(1, _BLOCK + 1, dtype=np.uint64) * GAMMA
+    return np.arange(_BLOCK, dtype=np.uint64) * GAMMA
 
 
-def words(key: np.uint64, start: int, count: int) -> Array:
-    """Return up to a block of outputs of SplitMix64 seeded with `key`, from number `start`."""
-    z: Array = _steps()[:count] + np.uint64((int(key) + start * int(GAMMA)) % 2**64)
+def words(key: np.uint64, starts: Array, steps: Array) -> Array:
+    """Return outputs of SplitMix64 seeded with `key`: a row from each of the numbers `starts`.
+
+    `steps` holds the distances along a row, times GAMMA.
+    """
+    z: Array = ((starts + np.uint64(1)) * GAMMA + key)[:, None] + steps
     shifted = z >> 30
     z ^= shifted
     z *= MIX_1
@@ -70,36 +73,36 @@ def words(key: np.uint64, start: int, count: int) -> Array:
     return z
 
 
-def _fill(key: Array, start: int, values: Array) -> None:
-    word = words(key[0], start, len(values))
+def _fill(key: Array, starts: Array, steps: Array, scales: Array | None, values: Array) -> None:
+    word = words(key[0], starts, steps)
     if values.dtype == np.complex128:
-        extra = words(key[1], start, len(values))
+        extra = words(key[1], starts, steps)
         phase = word << 40
         phase >>= 12
         phase |= extra & 0xFFFFFFF
         phase |= ONE
         extra >>= 52
         magnitude = _magnitude(word, extra, np.float64)
-        # Half-angle formulas: one tangent costs a fraction of a sine and a cosine.
-        tangent = phase.view(np.float64)
-        tangent -= 1.5
-        tangent *= np.pi
-        np.tan(tangent, out=tangent)
-        scale = np.multiply(tangent, tangent, out=extra.view(np.float64))
-        scale *= 0.5
-        scale += 0.5
-        np.divide(magnitude, scale, out=scale)
-        np.subtract(scale, magnitude, out=values.real)
-        np.multiply(scale, tangent, out=values.imag)
+        half_angle = phase.view(np.float64)
+        half_angle -= 1.5
+        half_angle *= np.pi
     else:
         turns = word.astype(np.int32)
         turns &= 0xFFFFFF
         turns -= 2**23
-        angle = turns.astype(np.float32)
-        angle *= 2 * np.pi / 2**24
+        half_angle = turns.astype(np.float32)
+        half_angle *= np.pi / 2**24
         magnitude = _magnitude(word, np.uint64(0x800), np.float32)
-        np.multiply(np.cos(angle), magnitude, out=values.real)
-        np.multiply(np.sin(angle, out=angle), magnitude, out=values.imag)
+    if scales is not None:
+        magnitude *= scales
+    # Half-angle formulas: one tangent costs a fraction of a sine and a cosine.
+    tangent = np.tan(half_angle, out=half_angle)
+    scale = tangent * tangent
+    scale += 1
+    np.divide(magnitude, scale, out=scale)
+    scale += scale
+    np.subtract(scale, magnitude, out=values.real)
+    np.multiply(scale, tangent, out=values.imag)
 
 
 def _magnitude(word: Array, low_bits: Any, dtype: DTypeLike) -> Array:
@@ -125,8 +128,24 @@ def normals(key: Array, start: int, count: int, dtype: DTypeLike) -> Array:
         compiled.fill_normal(key, start, pairs, compiled.series(pairs))
     else:
         for part in blocks(count, _BLOCK):
-            _fill(key, start + part.start, values[part])
+            first = np.array([start + part.start], np.uint64)
+            _fill(key, first, _steps()[: part.stop - part.start], None, values[None, part])
     return values
+
+
+def matrices(key: Array, amplitude: Array, size: int, dtype: DTypeLike, *, by_entry: bool) -> Array:
+    """Return amplitude ∘ G for the first `size` matrices of a stream, in NumPy.
+
+    `by_entry` makes the batch the innermost axis in memory.
+    """
+    scales = amplitude.ravel().astype(backend.real_dtype(dtype))
+    entries = np.arange(amplitude.size, dtype=np.uint64)
+    firsts = np.arange(size, dtype=np.uint64) * np.uint64(amplitude.size)
+    starts, steps = (entries, firsts * GAMMA) if by_entry else (firsts, entries * GAMMA)
+    values = np.empty((len(starts), len(steps)), dtype)
+    for part in blocks(len(starts), _BLOCK // max(1, len(steps))):
+        _fill(key, starts[part], steps, scales[part, None] if by_entry else scales, values[part])
+    return (values.T if by_entry else values).reshape(size, *amplitude.shape)
 
 
 def complex_normal(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import chanfw as cf
-from chanfw.numerics import hermitian, singular
+from chanfw.numerics import hermitian, singular, streams
 
 from answers import assert_close
 
@@ -34,3 +34,17 @@ def test_eigenvectors_do_not_depend_on_lapack_s_choices(monkeypatch):
 
     monkeypatch.setattr(np.linalg, "eigh", other_build)
     assert_close(hermitian.eigenmodes(matrix)[1], vectors, 1e-8)
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (64, 8), (5, 37), (9, 1), (70, 20), (18, 17)])
+@pytest.mark.parametrize("fall", [1, 0.9, 0.3])
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.complex128, 1e-9), (np.complex64, 2e-3)])
+def test_the_fused_draws_are_those_of_the_stream(both_backends, shape, fall, dtype, tolerance):
+    key, steps = np.array([5, 6], np.uint64), np.add.outer(*map(np.arange, shape))
+    amplitude = fall**steps * (2 + np.cos(steps**2))
+    channels = amplitude * streams.normals(key, 0, 37 * amplitude.size, complex).reshape(37, *shape)
+    expected = np.linalg.svd(channels, compute_uv=False) ** 2
+    found = singular.of_normals(key, amplitude, 37, dtype)
+    assert_close(found.eigenvalues() / expected[:, :1], expected / expected[:, :1], tolerance)
+    for scale in (1e-3, 2.5, 1e5):
+        assert_close(found.log2det(scale), np.log2(1 + scale * expected).sum(axis=1), tolerance)

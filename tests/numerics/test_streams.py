@@ -19,7 +19,8 @@ def test_words_are_those_of_splitmix64():
         z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
         expected.append(z ^ z >> 31)
     assert expected[0] == 6457827717110365317  # the generator's usual test vector
-    assert streams.words(np.uint64(1234567), 0, 5).tolist() == expected
+    steps = np.arange(5, dtype=np.uint64) * streams.GAMMA
+    assert streams.words(np.uint64(1234567), np.zeros(1, np.uint64), steps).tolist() == [expected]
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.complex128, 1e-13), (np.complex64, 1e-5)])
