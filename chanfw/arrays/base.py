@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from chanfw import fields, limits
 from chanfw.arrays.patterns import ElementPattern
 from chanfw.errors import ChanfwError, ContractError
+from chanfw.numerics.backend import real_dtype
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import find_panels
 from chanfw.values import Array, Component, frozen, returned
@@ -179,22 +180,33 @@ class ArrayGeometry(Component):
         ]
         return np.stack(rows)
 
-    def _gains(self, directions: Array) -> Array:
+    def _gains(self, directions: Array, dtype: DTypeLike = np.complex128) -> Array:
         """Return pattern times polarisation: shape (1 or 2, 1 or n, k)."""
         local = directions if self._turn is None else self._turn.T @ directions
         azimuth = np.arctan2(local[1], local[0])
         amplitude = self._amplitudes(
             azimuth, np.arctan2(local[2], np.sqrt(local[0] ** 2 + local[1] ** 2))
         )
+        real = real_dtype(dtype)
+        amplitude = amplitude.astype(dtype if np.iscomplexobj(amplitude) else real, copy=False)
         if self._slant is None:
             return amplitude[None]
-        slant = self._slant
-        if self._turn is not None:
+        slant = self._slant.astype(real)
+        if self._turn is not None and self._turn[2, 2] != 1:
             # The turned array's horizontal lies across its own z axis and the direction.
             axis = self._turn[:, 2]
             across = axis[0] * directions[1] - axis[1] * directions[0]
-            slant = slant + np.arctan2(across, axis[2] - directions[2] * (axis @ directions))
+            upward = axis[2] - directions[2] * (axis @ directions)
+            slant = slant + np.arctan2(across, upward).astype(real)
         return np.asarray(np.stack([np.cos(slant), np.sin(slant)]) * amplitude)
+
+    @cached_property
+    def _sites(self) -> tuple[Array, Array | slice]:
+        """The distinct places, and each element's: two polarisations often share one."""
+        places, index = np.unique(self.coordinates, axis=0, return_inverse=True)
+        return (
+            (places, index.ravel()) if len(places) < len(self) else (self.coordinates, slice(None))
+        )
 
     def _steer(
         self, directions: Array, dtype: DTypeLike = np.complex128, phases: Array | None = None
@@ -203,10 +215,8 @@ class ArrayGeometry(Component):
 
         `phases` replaces the directions in the path differences, for linearised models.
         """
-        steered = phasor(self.coordinates @ (directions if phases is None else phases), dtype)[None]
+        places, index = self._sites
+        steered = phasor(places @ (directions if phases is None else phases), dtype)[None, index]
         if self._directional:
-            gains = self._gains(directions)
-            steered = steered * gains.astype(
-                dtype if np.iscomplexobj(gains) else steered.real.dtype
-            )
+            steered = steered * self._gains(directions, dtype)
         return steered if self._coupling is None else self._coupling.astype(dtype) @ steered

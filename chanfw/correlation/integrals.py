@@ -5,7 +5,7 @@ import numpy as np
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.numerics.phasors import harmonic_sums, phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
-from chanfw.numerics.threads import blocks, for_each
+from chanfw.numerics.threads import blocks
 from chanfw.spectra.base import AngularSpectrum, Nodes
 from chanfw.values import Array
 
@@ -25,14 +25,10 @@ def line_step(array: ArrayGeometry) -> Array | None:
     return step if error <= 1e-15 * abs(places).max() and not array._directional else None
 
 
-def toeplitz(columns: Array) -> Array:
-    """Return the Hermitian Toeplitz matrices with these first columns."""
-    count, size = columns.shape
+def toeplitz_view(columns: Array) -> Array:
+    """Return the Hermitian Toeplitz matrices with these first columns, as a read-only view."""
     lags = np.concatenate([columns[:, :0:-1], columns[:, :1].real, columns[:, 1:].conj()], axis=1)
-    rows = np.lib.stride_tricks.sliding_window_view(lags, size, axis=1)[:, ::-1]
-    matrices = np.empty((count, size, size), complex)
-    for_each(lambda part: np.copyto(matrices[part], rows[part]), blocks(count, 2**19 // size**2))
-    return matrices
+    return np.lib.stride_tricks.sliding_window_view(lags, columns.shape[1], axis=1)[:, ::-1]
 
 
 def bandwidth(array: ArrayGeometry, spectrum: AngularSpectrum, extra: float = 0) -> int:
@@ -60,7 +56,7 @@ def weighted_sum(array: ArrayGeometry, nodes: Nodes, drift: Array | None = None)
             steered = steered * array._gains(directions)
         total = total + (steered * weight) @ steered.conj().swapaxes(1, 2)
     if step is not None:
-        return toeplitz(total[None])
+        return toeplitz_view(total[None]).copy()
     return total if drift is not None else hermitian(total)
 
 

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.correlation.integrals import hermitian, line_step, toeplitz, weighted_sum
+from chanfw.correlation.integrals import hermitian, line_step, toeplitz_view, weighted_sum
 from chanfw.errors import ChanfwError
-from chanfw.numerics.phasors import harmonics, phasor, unit_vectors
+from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
-from chanfw.numerics.threads import blocks
+from chanfw.numerics.threads import blocks, for_each
 from chanfw.spectra.base import AngularSpectrum, Nodes
 from chanfw.values import Array
 
@@ -22,42 +22,56 @@ _MOST_DIRECTIONS = 3e8
 _TABLE = 2**22  # entries of a table that is shared between spectra
 
 
-def _grid_weights(spectra: Sequence[AngularSpectrum], order: int) -> tuple[Array, Array]:
+def _grid(order: int) -> Array:
     # A length with only small factors keeps the FFT quick.
     count = min(f * 2 ** max(0, int(np.ceil(np.log2((2 * order + 1) / f)))) for f in (1, 3, 5, 9))
-    orders = np.arange(order + 1.0)
-    means, centred = zip(*(spectrum._centred(orders) for spectrum in spectra), strict=True)
-    coefficients = harmonics(np.array(means) / (2 * np.pi), order + 1)
-    coefficients *= centred
-    return np.arange(count) * (-2 * np.pi / count), np.fft.irfft(coefficients, count)
+    return np.asarray(np.arange(count) * (-2 * np.pi / count))
+
+
+def _grid_weights(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
+    azimuth = _grid(order)
+    return azimuth, np.fft.irfft(spectrum.coefficients(order), len(azimuth))
+
+
+def _table(array: ArrayGeometry, order: int, line: bool) -> Array:
+    """Return the real matrix that takes coefficients to R, or to a line's first column of it."""
+    azimuth = _grid(order)
+    waves = phasor(unit_vectors(azimuth, None).T @ (array.coordinates - array.coordinates[0]).T)
+    if not line:
+        waves = (waves[:, :, None] * waves[:, None].conj()).reshape(len(azimuth), -1)
+    terms = np.fft.rfft(waves.view(float), axis=0)[: order + 1] * (2 / len(azimuth))
+    terms[0] /= 2
+    return np.stack([terms.real, terms.imag], axis=1).reshape(2 * order + 2, -1)
 
 
 def on_horizon(array: ArrayGeometry, spectra: Sequence[AngularSpectrum]) -> Array:
     """Return a matrix for each spectrum without elevation."""
-    size, step = len(array), line_step(array)
+    size, line = len(array), line_step(array) is not None
     order = series_length(array._bandwidth(2))
-    if len(parts := blocks(len(spectra), _TABLE // order)) > 1:
-        return np.concatenate([on_horizon(array, spectra[part]) for part in parts])
-    azimuth, weights = _grid_weights(spectra, order)
-    if len(spectra) < 8 or len(azimuth) * (size if step is not None else size**2) > _TABLE:
-        matrices = np.concatenate([weighted_sum(array, Nodes(azimuth, None, w)) for w in weights])
-    else:
-        table = phasor(unit_vectors(azimuth, None).T @ (array.coordinates - array.coordinates[0]).T)
-        if step is None:
-            table = (table[:, :, None] * table[:, None].conj()).reshape(len(azimuth), -1)
-        sums = (weights @ table.view(float)).view(complex)
-        matrices = toeplitz(sums) if step is not None else hermitian(sums.reshape(-1, size, size))
-    matrices[:, range(size), range(size)] = 1
+    matrices = np.empty((len(spectra), size, size), complex)
+    if len(spectra) < 8 or 2 * order * (size if line else size**2) > _TABLE:
+        for matrix, spectrum in zip(matrices, spectra, strict=True):
+            azimuth, weights = _grid_weights(spectrum, order)
+            matrix[:] = weighted_sum(array, Nodes(azimuth, None, weights))[0]
+            np.fill_diagonal(matrix, 1)
+        return matrices
+    table = _table(array, order, line)
+
+    def fill(part: slice) -> None:
+        own = spectra[part]
+        family = type(own[0]) if len(set(map(type, own))) == 1 else AngularSpectrum
+        sums = (family._coefficients_of(own, order).view(float) @ table).view(complex)
+        sums[:, :: size + 1] = 1  # the diagonal
+        matrices[part] = toeplitz_view(sums) if line else hermitian(sums.reshape(-1, size, size))
+
+    for_each(fill, blocks(len(spectra), min(2**20 // size**2, 2**18 // order)))
     return matrices
 
 
 def _shorter_rule(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
     """Return the even grid, or Gauss nodes where a narrow spectrum needs fewer of those."""
     angle, _, weight = spectrum._rule(order)
-    if len(angle) <= 2 * order:
-        return angle, weight
-    angle, weights = _grid_weights([spectrum], order)
-    return angle, weights[0]
+    return (angle, weight) if len(angle) <= 2 * order else _grid_weights(spectrum, order)
 
 
 def over_sphere(array: ArrayGeometry, spectrum: AngularSpectrum) -> Array:

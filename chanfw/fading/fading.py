@@ -156,7 +156,7 @@ class Fading:
         start, span, count = times.min(), float(np.ptp(times)), len(self.delays_s)
         nodes = interpolation.node_count(self.max_doppler_hz * span, self.dtype)
         # In real multiplications for each result: 4 for each tap, and 2 for each node.
-        if 4 * count * nodes / len(times) + 2 * nodes > 3.2 * count:
+        if 4 * count * nodes / len(times) + 2 * nodes > 3.6 * count:
             taps = self._taps(times)
             sum_taps(delaying, taps.reshape(*taps.shape[:3], -1), out)
         else:

@@ -1,4 +1,4 @@
-"""Summing taps into a frequency response, as matrix products on all cores."""
+"""Summing taps into a frequency response, as small real matrix products on all cores."""
 
 import itertools
 
@@ -7,17 +7,28 @@ import numpy as np
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.values import Array
 
-_STEP = 2**18  # numbers that one product writes
+_SHARE = 2**21  # numbers that a thread writes in one go: whole pages of fresh memory
+_SMALL = 600_000  # multiplications in a product that BLAS does without copying its factors
+
+
+def _with_turned(taps: Array) -> Array:
+    """Return each tap and j times it as pairs, so that a complex product becomes a real one."""
+    both = np.stack([taps, 1j * taps], axis=-2).view(taps.real.dtype)
+    return both.reshape(*taps.shape[:-2], -1, both.shape[-1])
 
 
 def sum_taps(delaying: Array, taps: Array, out: Array) -> None:
     """Take taps (batch, times, taps, entries) to `out` (batch, times, frequencies, entries)."""
+    size, count, frequencies, entries = out.shape
+    delays, pairs = delaying.view(out.real.dtype), out.view(out.real.dtype)
+    bands = blocks(frequencies, max(16, _SMALL // (2 * entries * delays.shape[1])))
 
     def multiply(own: tuple[slice, ...]) -> None:
-        np.matmul(delaying, taps[own], out=out[own])
+        both = _with_turned(taps[own])
+        for band in bands:
+            np.matmul(delays[band], both, out=pairs[own][:, :, band])
 
-    size, count = out.shape[:2]
-    step = _STEP // out[0, 0].size
+    step = _SHARE // 4 // (max(frequencies, delays.shape[1]) * entries)
     for_each(multiply, list(itertools.product(blocks(size, step // count), blocks(count, step))))
 
 
@@ -25,16 +36,19 @@ def sum_taps_at_nodes(delaying: Array, taps: Array, weights: Array, out: Array) 
     """Do the same from the taps at a few nodes, with real weights of shape (times, nodes)."""
     real = weights.astype(out.real.dtype)
     size, count, frequencies, entries = out.shape
-    pairs = out.view(real.dtype).reshape(size, count, -1)
+    delays, pairs = delaying.view(real.dtype), out.view(real.dtype).reshape(size, count, -1)
+    width = max(4, _SMALL // (2 * entries * max(real.size, delays.shape[1])))  # frequencies
+    group = _SMALL // (2 * entries * real.size * min(width, frequencies))  # realisations
 
     def multiply(item: tuple[slice, ...]) -> None:
-        own, band = item
-        at_nodes = (delaying[band] @ taps[own]).view(real.dtype)
-        target = pairs[own, :, 2 * entries * band.start : 2 * entries * band.stop]
-        np.matmul(real, at_nodes.reshape(*at_nodes.shape[:2], -1), out=target)
+        own, wide = item
+        for part in blocks(own.stop - own.start, group):
+            both, target = _with_turned(taps[own][part]), pairs[own][part]
+            for start in range(wide.start, wide.stop, width):
+                stop = min(start + width, wide.stop)
+                at_nodes = (delays[start:stop] @ both).reshape(*both.shape[:2], -1)
+                np.matmul(real, at_nodes, out=target[..., 2 * entries * start : 2 * entries * stop])
 
-    step = _STEP // 4 // (taps.shape[1] * entries)  # the sums at the nodes stay in the cache
-    for_each(
-        multiply,
-        list(itertools.product(blocks(size, step // frequencies), blocks(frequencies, step))),
-    )
+    step = _SHARE // (count * entries)
+    items = itertools.product(blocks(size, step // frequencies), blocks(frequencies, step))
+    for_each(multiply, list(items))

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from chanfw import fields, limits
-from chanfw.correlation.integrals import toeplitz
+from chanfw.correlation.integrals import toeplitz_view
 from chanfw.errors import ChanfwError, brief
 from chanfw.generators import ends
 from chanfw.generators.gaussian import GaussianGenerator
@@ -32,9 +32,8 @@ def exponential_correlation(size: int, coefficient: complex) -> Array:
     array([1.  , 0.5 , 0.25])
     """
     size = fields.integer(1, limits.ELEMENTS).on("size", size)
-    return np.asarray(
-        toeplitz(complex(_coefficient("coefficient", coefficient)) ** np.arange(size)[None])[0]
-    )
+    column = complex(_coefficient("coefficient", coefficient)) ** np.arange(size)
+    return np.array(toeplitz_view(column[None])[0], order="C")
 
 
 @attrs.frozen(kw_only=True)

@@ -76,24 +76,29 @@ class Rays(PreparedGenerator):
     ) -> tuple[Array, list[Part]]:
         clusters, shape = self._clusters(link), (size, self.count)
         check_realization((len(clusters), *shape, 2, sum(link.shape)))
-        seeds = rng.integers(2**63, size=len(clusters))
-        parts: dict[int, Part] = {}
-
-        def make(index: int) -> None:
-            tap, cluster, power = clusters[index]
-            own = np.random.default_rng(seeds[index])
-            rays = _paths(link, cluster, power, shape, own, dtype, regular=True)
-            shift = np.zeros(shape)
+        drawn, shifts = [], np.zeros((len(clusters), *shape))
+        for (_, cluster, power), shift in zip(clusters, shifts, strict=True):
+            drawn.append(rays := _paths(link, cluster, power, shape, rng, dtype, regular=True))
             for end, directions in zip(link._ends, rays.at_ends, strict=True):
                 if getattr(cluster, end.name) is None or is_chosen(link, end):
-                    shift += end_shifts(link, end, cluster, stratified(shape, own), own)
+                    shift += end_shifts(link, end, cluster, stratified(shape, rng), rng)
                 else:
                     shift += (end.velocity @ directions).reshape(shape)
-            parts[index] = waves(tap, shift, *rays.responses())
+        parts: dict[int, Part] = {}
 
-        work = len(clusters) * size * self.count * sum(link.shape)
-        with backend.job(work / 8):
-            for_each(make, range(len(clusters)), parallel=work > 2**17)
+        def steer(group: slice) -> None:
+            split = (
+                np.split(end, group.stop - group.start, axis=2)
+                for end in _joined(drawn[group]).responses()
+            )
+            for index, rx, tx in zip(range(len(clusters))[group], *split, strict=True):
+                parts[index] = waves(clusters[index][0], shifts[index], rx, tx)
+
+        # Clusters are steered a few together, in calls that are long enough for threads to gain.
+        work = size * self.count * sum(link.shape)
+        alike = all(getattr(c, end.name) is not None for c in link.clusters for end in link._ends)
+        with backend.job(len(clusters) * work / 8):
+            for_each(steer, blocks(len(clusters), alike * 2**18 // work))
         return link.delays_s, [parts[index] for index in range(len(clusters))]
 
 
@@ -128,6 +133,13 @@ class _Paths(NamedTuple):
         if plain and math.prod(self.link.shape) <= _COMPILED and backend.kernels():
             return sum_rays(tuple(a.coordinates for a in arrays), self.at_ends, self.gains[0, 0])
         return ray_sum(*self.responses())
+
+
+def _joined(parts: list[_Paths]) -> _Paths:
+    """Return several clusters' rays as one longer batch."""
+    at_ends = zip(*(part.at_ends for part in parts), strict=True)
+    gains = np.concatenate([part.gains for part in parts], axis=2)
+    return _Paths(parts[0].link, tuple(np.concatenate(end, axis=1) for end in at_ends), gains)
 
 
 def with_gains(rx: Array, tx: Array, gains: Array) -> tuple[Array, Array]:

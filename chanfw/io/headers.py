@@ -37,7 +37,9 @@ class Title(NamedTuple):
 
 
 def _words(text: str) -> list[str]:
-    plain = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).casefold()
+    # A degree sign has look-alikes, and those of DOS and Mac Roman are read as ø and ¡.
+    plain = unicodedata.normalize("NFKC", re.sub(r"[º˚¡]|(?<![^\W_])ø(?![^\W_])", "°", text))
+    plain = plain.casefold()
     return re.findall(r"°|[^\W_]+", plain)
 
 

@@ -56,11 +56,8 @@ _WANTED = {
 
 def _is_json(path: PathLike) -> bool:
     with as_path(path).open("rb") as file:
-        return (
-            file.read(64)
-            .lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
-            .startswith((b"{", b"[{", b"[\n", b"[\r"))
-        )
+        start = file.read(1024).translate(None, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
+    return start.startswith((b"{", b"[{"))
 
 
 def _records(path: PathLike) -> list[tuple[int, dict[str, Any]]]:

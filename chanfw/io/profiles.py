@@ -11,7 +11,10 @@ from chanfw.io.table import read_table
 from chanfw.spectra.tabulated import Tabulated
 
 POWER = ("pwr", "gain", "level", "power density", "density", "pas", "psd", "p", "rx power")
-_AZIMUTH = ("az", "azi", "angle", "phi", "φ", "theta", "θ", "aoa", "aod", "doa", "direction")
+_AZIMUTH = (
+    *("az", "azi", "angle", "phi", "φ", "theta", "θ", "direction"),
+    *("aoa", "aod", "doa", "arrival", "departure"),
+)
 _METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
 
 

@@ -67,7 +67,10 @@ def _score(lines: list[str], delimiter: str) -> float:
 def _text_sheet(path: PathLike) -> Sheet:
     text = read_text(path, limit=_BYTES)
     first = list(itertools.islice(filter(str.strip, io.StringIO(text)), 200))
-    delimiter = max(_DELIMITERS, key=lambda each: round(_score(first, each), 6))
+    scores = {each: round(_score(first, each), 6) for each in _DELIMITERS}
+    if max(scores.values()) <= 0:  # no numbers at all: take one that is there
+        scores = {each: any(each in line for line in first) for each in _DELIMITERS}
+    delimiter = max(scores, key=scores.__getitem__)
     rows = _kept(path, _split(path, io.StringIO(text), delimiter))
     return Sheet(rows, {";": ",", ",": "."}.get(delimiter))
 

@@ -1,8 +1,9 @@
 """The `AngularSpectrum` contract."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -160,9 +161,10 @@ class AngularSpectrum(Component):
         azimuth, weight = self._azimuth_rule(order)
         return harmonic_sums(azimuth / (2 * np.pi), weight, order + 1)
 
-    def _centred(self, orders: Array) -> tuple[float, Array]:
-        """Return a direction, and the coefficients about it for the orders 0, 1, 2, ..."""
-        return 0.0, self.coefficients(len(orders) - 1)
+    @classmethod
+    def _coefficients_of(cls, spectra: Sequence[Any], order: int) -> Array:
+        """Return a row of coefficients for each of several spectra of this class."""
+        return np.array([spectrum.coefficients(order) for spectrum in spectra], complex)
 
     def _offsets(self, bandwidth: float) -> tuple[Array, Array]:
         mean = math.radians(self.circular_mean_deg)

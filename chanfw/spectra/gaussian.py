@@ -1,6 +1,7 @@
 """The truncated Gaussian spectrum."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -28,16 +29,15 @@ class Gaussian(Truncated):
         area = math.sqrt(2 * math.pi) * self._scale * math.erf(self._cut)
         return np.asarray(np.exp(-0.5 * (offset / self._scale) ** 2) / area)
 
-    def _harmonics(self, orders: Array) -> Array:
-        scaled = orders * (self._scale / math.sqrt(2))
-        whole: Array = np.exp(-(scaled**2))
-        if self._cut > 6.5:  # the tails hold under 1e-19
+    @staticmethod
+    def _transform(scale: Any, reach: Any, x: Array) -> Array:
+        scaled, cut = x * (scale / math.sqrt(2)), reach / (math.sqrt(2) * scale)
+        whole: Array = np.exp(np.maximum(-scaled * scaled, -200))  # subnormal numbers are slow
+        if np.min(cut) > 6.5:  # the tails hold under 1e-19
             return whole
         # The Faddeeva function gives the tails' transform without overflow.
-        tails = np.exp(1j * self._reach * orders - self._cut**2) * special.wofz(
-            scaled + 1j * self._cut
-        )
-        return np.asarray((whole - tails.real) / math.erf(self._cut))
+        tails = np.exp(1j * reach * x - cut**2) * special.wofz(scaled + 1j * cut)
+        return np.asarray((whole - tails.real) / special.erf(cut))
 
     def characteristic(self, x: Array) -> Array:
         """Return Zhao and Loyka's (5), or the cut shape's transform for a limit under 180°."""

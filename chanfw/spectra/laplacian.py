@@ -1,6 +1,7 @@
 """The truncated Laplacian spectrum."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -30,13 +31,11 @@ class Laplacian(Truncated):
     def _profile(self, offset: Array) -> Array:
         return np.exp(-offset / self._decay) / (2 * self._decay * self._kept)
 
-    def _harmonics(self, orders: Array) -> Array:
-        scaled = self._decay * orders
-        if self._kept == 1:
-            return 1 / (1 + scaled * scaled)
-        angle = self._reach * orders
-        tails = (1 - self._kept) * (np.cos(angle) - scaled * np.sin(angle))
-        return np.asarray((1 - tails) / ((1 + scaled * scaled) * self._kept))
+    @staticmethod
+    def _transform(scale: Any, reach: Any, x: Array) -> Array:
+        scaled, kept = scale / math.sqrt(2) * x, -np.expm1(-math.sqrt(2) * reach / scale)
+        tails = (1 - kept) * (np.cos(reach * x) - scaled * np.sin(reach * x))
+        return np.asarray((1 - tails) / ((1 + scaled * scaled) * kept))
 
     def characteristic(self, x: Array) -> Array:
         """Return Forenza's (18) without β, or the cut shape's transform for a limit under 180°."""

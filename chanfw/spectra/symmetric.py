@@ -2,10 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from chanfw.errors import ChanfwError
+from chanfw.numerics.phasors import harmonics
 from chanfw.numerics.quadrature import wrap
 from chanfw.spectra.base import AngularSpectrum, Nodes
 from chanfw.values import Array, supplies
@@ -48,6 +51,10 @@ class Symmetric(AngularSpectrum, ABC):
     def _by_nodes(self) -> bool:
         return self._plane_wave
 
+    @property
+    def _planar(self) -> bool:
+        return True
+
     def pdf(self, azimuth: Array) -> Array:
         """Return the density, per radian."""
         if self._plane_wave:
@@ -79,15 +86,18 @@ class Symmetric(AngularSpectrum, ABC):
         turning: Array = np.exp((1j * self._mean) * orders)
         return turning if self._plane_wave else turning * self._harmonics(orders)
 
-    def _centred(self, orders: Array) -> tuple[float, Array]:
-        cls = type(self)
-        if (
-            cls.fourier is Symmetric.fourier
-            and supplies(self, "fourier", "pdf")
-            and not self._plane_wave
-        ):
-            return self._mean, self._harmonics(orders)
-        return super()._centred(orders)
+    @classmethod
+    def _coefficients_of(cls, spectra: Sequence[Any], order: int) -> Array:
+        if cls.fourier is not Symmetric.fourier or not supplies(spectra[0], "fourier", "pdf"):
+            return super()._coefficients_of(spectra, order)
+        turns = np.array([spectrum.mean_deg for spectrum in spectra]) % 360 / 360
+        return np.asarray(harmonics(turns, order + 1) * cls._harmonics_of(spectra, order))
+
+    @classmethod
+    def _harmonics_of(cls, spectra: Sequence[Any], order: int) -> Array:
+        orders = np.arange(order + 1.0)
+        ones = np.ones(order + 1)
+        return np.array([ones if s._plane_wave else s._harmonics(orders) for s in spectra])
 
     @property
     def circular_mean_deg(self) -> float:

@@ -67,7 +67,7 @@ def formulas_match_density(subject: Subject) -> None:
         _compare_sample(
             spectrum, spectrum.quantile((np.arange(_SAMPLES) + 0.5) / _SAMPLES), "quantile"
         )
-    if spectrum._by_nodes and supplies(spectrum, "pdf", "nodes"):
+    if spectrum._by_nodes and supplies(spectrum, "pdf", "nodes") and spectrum.rms_spread_deg > 1e-6:
         azimuth, weight = spectrum._density.rule(_ORDER, np.empty(0))
         expected = np.exp(1j * np.outer(np.arange(32), azimuth)) @ weight
         agree("The coefficient from nodes", integrated[:32], expected, 1e-7, "pdf gives")

@@ -113,7 +113,11 @@ def test_fit(chanfw, tmp_path):
     status, out, _ = chanfw(
         "fit a.mat --axes rx,tx,sample --models iid,kronecker -o r.csv --plot r.png --save m.json"
     )
-    assert status == 0 and "1     kronecker  11" in out and "floor" in out
+    assert (
+        status == 0
+        and out.splitlines()[3].split()[:3] == ["1", "kronecker", "11"]
+        and "floor" in out
+    )
     assert np.isclose(cf.load_model(tmp_path / "m.json").rx_matrix[1, 0], 0.8j, atol=0.05)
     assert (
         (tmp_path / "r.csv")

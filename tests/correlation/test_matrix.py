@@ -84,6 +84,25 @@ def test_many_spectra_at_once(array):
     )
 
 
+@pytest.mark.parametrize("array", [cf.ULA(1), cf.ULA(12), cf.UCA(5, 1)], ids=repr)
+@pytest.mark.parametrize(
+    "make",
+    [
+        cf.Laplacian,
+        cf.Gaussian,
+        cf.Triangular,
+        lambda mean, spread: cf.Laplacian(mean, spread, 10 + spread),
+        lambda mean, spread: cf.Gaussian(mean, spread, 10 + spread),
+        lambda mean, spread: cf.VonMises(mean, 3000 / spread**2 if spread else np.inf),
+    ],
+)
+def test_many_of_one_family_at_once(array, make):
+    spreads = [0, 0.1, 1, 3, 7, 20, 50, 70, 100]
+    spectra = [make(97 * i - 400, spread) for i, spread in enumerate(spreads)]
+    expected = [cf.correlation(array, each, "quadrature") for each in spectra]
+    assert_close(cf.correlation(array, spectra), expected)
+
+
 @pytest.mark.parametrize("method", ["exact", "quadrature"])
 def test_elevation(method):
     distance = np.linalg.norm(SCATTERED.coordinates[:, None] - SCATTERED.coordinates, axis=2)

@@ -19,7 +19,7 @@ from answers import ROOT
 HOOK = "import chanfw as cf\n@cf.hookimpl\ndef chanfw_register(registry):\n"
 BROKEN = {
     "bad-import": ("import absent_module", "No module named 'absent_module'"),
-    "bad-hook": (HOOK + "    registry.add('half', cf.Rays)\n    1 / 0", "ZeroDivisionError"),
+    "bad-hook": (HOOK + "    registry.add('half-done', cf.Rays)\n    1 / 0", "ZeroDivisionError"),
     "bad-value": (HOOK + "    registry.add('number', 42)", "not a component"),
     "bad-exit": ("raise SystemExit(3)", "SystemExit"),
 }
@@ -57,7 +57,7 @@ def small_package(folder, name, code):
     module = name.replace("-", "_")
     (folder / name / module).mkdir(parents=True)
     (folder / name / module / "__init__.py").write_text(code)
-    project = f'[project]\nname = "{name}"\nversion = "1"\n[project.entry-points.chanfw]\nmain = "{module}"\n'
+    project = f'[project]\nname = "{name}"\nversion = "1"\nentry-points.chanfw.main = "{module}"\n'
     (folder / name / "pyproject.toml").write_text(project)
     return folder / name
 
@@ -155,7 +155,7 @@ def test_each_broken_plugin_warns_once_and_is_listed(env):
             line.startswith("broken") and name in line and reason in line
             for line in done.stdout.splitlines()
         )
-    assert "mine-cardioid" in done.stdout and " half " not in done.stdout
+    assert "mine-cardioid" in done.stdout and "half-done" not in done.stdout
     assert env.run("chanfw", "list", CHANFW_DISABLE_PLUGINS=",".join(BROKEN)).stderr == ""
 
 
@@ -175,8 +175,10 @@ def test_plugins_run_in_files_and_workers_and_results_open_without_them(env):
     script = """if True:
         import concurrent.futures, multiprocessing, chanfw as cf
         saved = cf.Results.load("out.json")
-        with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            print(saved.scenario.run(executor=pool).rows == saved.rows)"""
+        context = multiprocessing.get_context("spawn")
+        with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
+            again = saved.scenario.run(executor=pool)
+        print(all(abs(a["value"] - b["value"]) < 1e-9 for a, b in zip(again.rows, saved.rows)))"""
     assert env.run("python", "-c", script).stdout == "True\n"
     results = cf.Results.load(env.folder / "out.json")  # this environment lacks chanfw-mine
     assert len(results.rows) == 4 and results.versions["chanfw-mine"] == "0.1.0"

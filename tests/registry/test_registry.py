@@ -31,7 +31,8 @@ def test_a_small_run_loads_no_plugin_and_no_extra():
         "torch",
         "chanfw_example",
     }
-    study = "cf.Scenario(cf.Link(cf.ULA(4), cf.ULA(4))).compare(m=cf.Kronecker()).measure(c=cf.Capacity(0))"
+    study = "cf.Scenario(cf.Link(cf.ULA(4), cf.ULA(4)))"
+    study += ".compare(m=cf.Kronecker()).measure(c=cf.Capacity(0))"
     assert not heavy & loaded_after(f"import chanfw as cf\nfrom chanfw import *\n{study}.run()")
 
 

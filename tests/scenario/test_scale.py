@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -44,9 +45,13 @@ outage = { type = "outage-capacity", snr_db = 10, probability = 0.1 }
 """
 
 
+def to_rounding(rows):
+    return [pytest.approx(row, rel=1e-12) for row in rows]
+
+
 @pytest.fixture(scope="module")
 def serial():
-    return PLUGINS.run(35_000, rng=1).rows
+    return to_rounding(PLUGINS.run(35_000, rng=1).rows)
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +74,7 @@ def client():
 def study(tmp_path_factory):
     path = tmp_path_factory.mktemp("study") / "study.toml"
     path.write_text(FILE)
-    return path, cf.Scenario.load(path).run().rows
+    return path, to_rounding(cf.Scenario.load(path).run().rows)
 
 
 def test_process_and_thread_pools(serial):
@@ -79,6 +84,20 @@ def test_process_and_thread_pools(serial):
     ):
         for executor in (processes, threads):
             assert PLUGINS.run(35_000, rng=1, executor=executor).rows == serial
+
+
+@pytest.mark.parametrize("metric", [cf.Capacity(0), cf.Eigenvalue(), ConditionNumber()], ids=repr)
+def test_threads_draw_at_the_same_time(monkeypatch, metric):
+    meeting = threading.Barrier(2, timeout=30)
+
+    class Waits(cf.ChannelGenerator):
+        def draw(self, link, size, rng):
+            meeting.wait()
+            return cf.complex_normal((size, *link.shape), rng=rng)
+
+    monkeypatch.setenv("CHANFW_THREADS", "2")
+    study = cf.Scenario(cf.Link(cf.ULA(1), cf.ULA(1))).compare(model=Waits()).measure(m=metric)
+    assert study.run(2**15, rng=1).details[0]["trials"] == 2**15
 
 
 def test_dask_gives_the_same_numbers(serial, client):

@@ -113,7 +113,11 @@ def test_in_a_scenario_file(write):
     path = write("a.s2p", S2P)
     text = """[link]
     tx = { type = "ula", size = 1 }
-    rx = { type = "touchstone-array", path = "a.s2p", frequency_hz = 1e9, array = { type = "ula", size = 2 } }"""
+    [link.rx]
+    type = "touchstone-array"
+    path = "a.s2p"
+    frequency_hz = 1e9
+    array = { type = "ula", size = 2 }"""
     assert cf.Scenario.load(write("study.toml", text)).link.rx.response(30) == pytest.approx(
         EXPECTED @ [1, 1j]
     )

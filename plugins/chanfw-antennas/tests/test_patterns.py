@@ -126,7 +126,8 @@ def test_tables_with_a_pattern_for_each_element(write, content):
 
 def test_a_table_over_azimuth_alone_in_a_scenario_file(write):
     write("a.csv", "az,gain (dBd)\n0,0\n90,-6\n180,-20\n270,-6\n360,0\n")
-    text = 'link.tx = { type = "ula", size = 1 }\nlink.rx = { type = "ula", size = 1, pattern = { type = "pattern-file", path = "a.csv" } }'
+    text = """link.tx = { type = "ula", size = 1 }
+    link.rx = { type = "ula", size = 1, pattern = { type = "pattern-file", path = "a.csv" } }"""
     assert gain_db(
         cf.Scenario.load(write("study.toml", text)).link.rx.pattern, 90, 40
     ) == pytest.approx(-3.85)
