@@ -84,5 +84,6 @@ def forenza_6_7(*every):
             every[column::2], ("d_pdf", "psi"), (0.05, 0.1), strict=True
         ):
             for mean, values in zip(means, results.value("fast", metric), strict=True):
-                axes.plot(spreads, values, "o-", ms=4, label=f"mean {mean}°")
+                style = "o-" if mean < 45 else "x--"  # on a UCA, pairs of curves coincide
+                axes.plot(spreads, values, style, ms=4, label=f"mean {mean}°")
             axes.axhline(target, color="k", ls="--", label="the paper's target")

@@ -6,7 +6,7 @@ import chanfw as cf
 
 from drawing import CAPACITY, RADIUS, SPACING, capacities, cluster, figure, pair
 
-D = np.linspace(0, 8, 81)
+D = np.linspace(0, 8, 161)
 COUNT, EQUAL_APERTURE = "number of receive elements", "spacing d, with 2r = 9d (wavelengths)"
 
 
@@ -29,7 +29,7 @@ def with_bound(axes, x, arrays, arrival, name, style="-"):
 @figure(
     ("Fig. 4-4: ULA, n = 10", SPACING, CAPACITY),
     ("Figs. 4-6 and 4-8: equal apertures, ±10°", EQUAL_APERTURE, CAPACITY),
-    ("Fig. 4-7: n × n with a UCA, ±10°", COUNT, CAPACITY),
+    ("Fig. 4-7: UCA, 10 transmitters, ±10°", COUNT, CAPACITY),
     ("Fig. 4-9: UCA, isotropic: bound, and 200 transmitters (dots)", COUNT, CAPACITY),
     ("Fig. 4-10: UCA, n = 5, isotropic", RADIUS, CAPACITY),
     ("Fig. 4-11: two clusters that touch are one", SPACING, CAPACITY),
@@ -38,12 +38,12 @@ def thesis_4_one_cluster(widths, apertures, counts, isotropic, five, merged):
     for half in (2, 5, 10):
         with_bound(widths, D, lines(), cluster(0, 2 * half), f"±{half}°")
     for name, arrays in (("ULA, 10", lines()), ("UCA, 10", circles(10)), ("UCA, 11", circles(11))):
-        apertures.plot(D, capacities(arrays, cluster(0, 20)), label=name)
+        apertures.plot(D, capacities(arrays, cluster(0, 20), tx=10), label=name)
     sizes = range(2, 21)
     for radius in (4.5, 9, 22.5):
         counts.plot(
             sizes,
-            capacities([cf.UCA(n, radius) for n in sizes], cluster(0, 20)),
+            capacities([cf.UCA(n, radius) for n in sizes], cluster(0, 20), tx=10),
             ".-",
             label=f"r = {radius}",
         )
@@ -65,7 +65,7 @@ def thesis_4_one_cluster(widths, apertures, counts, isotropic, five, merged):
         2.405 / (4 * np.pi * np.sin(np.pi / 5)), color="k", lw=0.8, label="first zero, 0.326"
     )
     with_bound(merged, D, lines(), cluster(0, 20), "one")
-    with_bound(merged, D[::4], lines()[::4], pair(-5, 5), "two", "o")
+    with_bound(merged, D[::8], lines()[::8], pair(-5, 5), "two", "o")
     for axes in (counts, isotropic):
         axes.set_xticks(sizes[::2])
 
@@ -90,4 +90,4 @@ def thesis_4_two_clusters(symmetric, bounds, second, turned, merged, circular):
     for turn in (0, 15, 30, 45):
         turned.plot(D, capacities(lines(turn), pair(0, 90)), label=f"α = {turn}°")
     merged.plot(D, capacities(rings, cluster(0, 60)), label="one, Δ = 60°")
-    merged.plot(D[::4], capacities(rings[::4], pair(-15, 15, 30)), "o", label="two, Δ = 30°")
+    merged.plot(D[::8], capacities(rings[::8], pair(-15, 15, 30)), "o", label="two, Δ = 30°")

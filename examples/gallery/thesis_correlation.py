@@ -62,7 +62,7 @@ def thesis_3_circular(ten, fifty, largest):
     ("Fig. 3-14: ±30°, Δ = 10°", SPACING, MAGNITUDE),
     ("Fig. 3-15: 0° (Δ = 10°) and 30°, power by width", SPACING, MAGNITUDE),
     ("Fig. 3-16: the same with equal powers", SPACING, MAGNITUDE),
-    ("Fig. 3-18: ±90°, Δ = 104°, powers 1 : 2", SPACING, ENVELOPE),
+    ("Fig. 3-18: ±90°, σ = 60°, powers 1 : 2", SPACING, ENVELOPE),
 )
 def thesis_3_two_clusters(symmetric, by_width, equal, unbalanced):
     three_ways(symmetric, pair(-30, 30))
@@ -70,7 +70,7 @@ def thesis_3_two_clusters(symmetric, by_width, equal, unbalanced):
         for width in (0, 2, 5, 10):
             arrival = cf.Mixture([cluster(0, 10), cluster(30, width)], powers)
             axes.plot(D, abs(cf.pair_correlation(arrival, D)), label=f"second Δ = {width}°")
-    arrival, near = cf.Mixture([cluster(90, 104), cluster(-90, 104)], [1, 2]), D / 2
+    arrival, near = cf.Mixture([cf.Uniform(90, 60), cf.Uniform(-90, 60)], [1, 2]), D / 2
     unbalanced.plot(
         near, cf.envelope_correlation(cf.pair_correlation(arrival, near)), label="exact"
     )
@@ -130,4 +130,4 @@ def thesis_5_diversity(exact, approximate):
         approximate.plot(spacings[1:], 11.5 + 10 * loss, f"C{index}", label=f"±{mean}°")
         approximate.plot(spacings[1:], 11.5 + 5 * loss, f"C{index}--")
     for axes in (exact, approximate):
-        axes.set_ylim(0, 12.5)
+        axes.set_ylim(0, 15)
