@@ -68,8 +68,7 @@ def _lobe(array: ArrayGeometry, lobe: Lobe) -> Array:
     elif neglected > _LARGEST_ERROR:
         warn(
             f"The small-angle method neglects about {neglected:.2g} rad of phase across this "
-            "array, "
-            'which is too long for waves from near its axis. Use method="exact".'
+            'array, which is too long for waves from near its axis. Use method="exact".'
         )
     steered = np.exp(1j * phases @ direction)[None]
     if array._directional:

@@ -166,10 +166,8 @@ def rank_models(
     rows.sort(key=lambda row: abs(row[by]))
     note = (
         f"Ranked by {CRITERIA[by]}. Fitted on {len(fitting):,} samples and judged on "
-        f"{len(held_out):,}, "
-        f"in {blocks} alternating blocks.\nErrors are model minus data in bit/s/Hz, "
-        f"at {snr_db:g} dB and "
-        f"{probability * 100:g}% outage. The data have {wanted.mean().value:.3f} and "
-        f"{wanted.quantile(probability).value:.3f}."
+        f"{len(held_out):,}, in {blocks} alternating blocks.\nErrors are model minus data in "
+        f"bit/s/Hz, at {snr_db:g} dB and {probability * 100:g}% outage. The data have "
+        f"{wanted.mean().value:.3f} and {wanted.quantile(probability).value:.3f}."
     )
     return Ranking(rows, floor, {row["model"]: fitted[row["model"]] for row in rows}, note, views)

@@ -46,7 +46,7 @@ def _words(text: str) -> list[str]:
 def unit_of(text: str) -> str:
     """Return the usual spelling of a unit. One that is not known comes back as it is."""
     words = [word for word in _words(text) if word != "in"]
-    return _UNITS.get(words[0], " ".join(words)) if words else ""
+    return (_UNITS.get("".join(words)) or _UNITS.get(words[0], " ".join(words))) if words else ""
 
 
 def is_unit(text: str) -> bool:

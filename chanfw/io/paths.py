@@ -8,7 +8,7 @@ import numpy as np
 
 from chanfw import fields, limits
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.errors import ChanfwError, brief
+from chanfw.errors import ChanfwError
 from chanfw.io.files import PathLike, as_path, located, read_text
 from chanfw.io.profiles import POWER
 from chanfw.io.table import Table, read_table
@@ -207,12 +207,9 @@ def read_paths(
     if _is_json(path):
         paths = _from_nist(path, record, step, vertical)
     else:
-        if record is not None or step is not None:
-            raise ChanfwError(
-                f"{path} is a table, which has no record {brief(record)} or step {brief(step)}. "
-                "Leave them out."
-            )
         table = read_table(path, _WANTED, ["power"], columns=columns, sheet=sheet, decimal=decimal)
+        if record is not None or step is not None:
+            raise ChanfwError(f"{path} is a table, with one link. Leave record and step out.")
         paths = _from_table(table, angle_unit, power_unit, delay_unit, vertical)
     with located(path):
         return _link(paths, tx, rx, direct, options)

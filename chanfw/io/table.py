@@ -205,7 +205,7 @@ def _body(rows: list[Row], found: Found, header: list[str]) -> list[Row]:
     body = [
         (line, cells)
         for line, cells in rows
-        if cells != header and not _is_comment(cells) and "".join(cells).strip("-=:")
+        if cells != header and not _is_comment(cells) and "".join(cells).strip("-=:`")
     ]
     while body:
         cells = body[-1][1]

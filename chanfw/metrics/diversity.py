@@ -66,8 +66,7 @@ class DiversityGain(DrawsMetric):
         if self.method == "exact":
             raise ChanfwError(
                 'DiversityGain.method is "exact", which needs maximum-ratio combining and a '
-                "Gaussian "
-                f"model with no line of sight, not {self.combining} on {type(model).__name__}. "
-                'Use "auto".'
+                f"Gaussian model with no line of sight, not {self.combining} on "
+                f'{type(model).__name__}. Use "auto".'
             )
         return None

@@ -1,5 +1,6 @@
 """Scenarios to and from tables: TOML files, and the copy within saved results."""
 
+import contextlib
 import functools
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -34,9 +35,11 @@ def read_scenario(path: PathLike, registry: Registry) -> Scenario:
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Read a TOML file, however it was saved."""
     text = read_text(path)
+    with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
+        return tomllib.loads(text)
     with located(path):
-        try:
-            return tomllib.loads(text)
+        try:  # text that was pasted from a page often has no-break spaces
+            return tomllib.loads(text.replace("\u00a0", " "))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise ChanfwError(
                 f"this is not valid TOML: {error}. Check the quotes, commas and brackets there; "

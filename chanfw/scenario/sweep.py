@@ -213,7 +213,6 @@ class Resolver:
         for name, metric in metrics.items():
             if metric._reference is not None and metric._reference not in self._groups["models"]:
                 raise ChanfwError(
-                    f"The reference of the metric {name!r} is {metric._reference!r}, "
-                    "which is not one of "
-                    f"the models. {suggest(metric._reference, self._groups['models'])}"
+                    f"The reference of the metric {name!r} is {metric._reference!r}, which is not "
+                    f"one of the models. {suggest(metric._reference, self._groups['models'])}"
                 )

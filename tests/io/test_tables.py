@@ -33,6 +33,8 @@ FORMS = {
     "other names": "Angle of arrival / deg, Received power in dBm\n" + ROWS,
     "savetxt": "# azimuth power\n" + ROWS.replace(",", " "),
     "no header": ROWS,
+    "pasted from a page": f"```csv\n{CLEAN}```\n",
+    "full-width digits": CLEAN.replace("-30.5", "－３０．５"),
     "more columns": "note,Power (dB),,Az\nfirst,-10.5,,329.5\nb,-20,,45\nc,0,,0\nd,-3.125,,12.25\n",
     "units in cells": "azimuth;power\n−30,5°;−10,5 dB\n0°;0 dB\n+12,25°;−3,125 dB\n45°;−20 dB",
     "totals and notes": CLEAN + "Total,-33.6\nExported by a sounder\n",

@@ -30,6 +30,10 @@ arrival.spread_deg = { start = 2, stop = 10, count = 3 }
 """
 
 
+def test_no_break_spaces_from_a_page(tmp_path):
+    assert load(tmp_path, TEXT.replace(" = ", "\u00a0=\u00a0")) == load(tmp_path, TEXT)
+
+
 def load(tmp_path, content):
     (tmp_path / "study.toml").write_bytes(
         content if isinstance(content, bytes) else content.encode()
