@@ -104,6 +104,16 @@ def test_many_of_one_family_at_once(array, make):
 
 
 @pytest.mark.parametrize("method", ["exact", "quadrature"])
+@pytest.mark.parametrize("options", [{}, {"rotation_deg": 20, "tilt_deg": 35, "roll_deg": -50}])
+def test_a_panel_under_a_spectrum_with_elevation(method, options):
+    panel, around, up = cf.UPA(3, 5, 0.7, **options), cf.Laplacian(40, 9), cf.Gaussian(-20, 6)
+    (azimuth, across), (elevation, along) = rule(around, 8), rule(up, 8)
+    grid = [each.ravel() for each in np.meshgrid(azimuth, elevation)]
+    expected = integrated(panel, grid[0], np.outer(along, across).ravel(), grid[1])
+    assert_close(cf.correlation(panel, around.with_elevation(up), method), expected)
+
+
+@pytest.mark.parametrize("method", ["exact", "quadrature"])
 def test_elevation(method):
     distance = np.linalg.norm(SCATTERED.coordinates[:, None] - SCATTERED.coordinates, axis=2)
     assert_close(

@@ -46,7 +46,9 @@ outage = { type = "outage-capacity", snr_db = 10, probability = 0.1 }
 
 
 def to_rounding(rows):
-    return [pytest.approx(row, rel=1e-12) for row in rows]
+    return [
+        row | {k: pytest.approx(row[k], rel=1e-12) for k in ("value", "stderr")} for row in rows
+    ]
 
 
 @pytest.fixture(scope="module")
