@@ -7,8 +7,8 @@ import numpy as np
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.values import Array
 
-_SHARE = 2**21  # numbers that a thread writes in one go: whole pages of fresh memory
-_SMALL = 600_000  # multiplications in a product that BLAS does without copying its factors
+_SHARE = 2**22  # numbers that a thread writes in one go: whole pages of fresh memory
+_SMALL = 990_000  # multiplications in a product that BLAS does without copying its factors
 
 
 def _with_turned(taps: Array) -> Array:
@@ -28,7 +28,7 @@ def sum_taps(delaying: Array, taps: Array, out: Array) -> None:
         for band in bands:
             np.matmul(delays[band], both, out=pairs[own][:, :, band])
 
-    step = _SHARE // 4 // (max(frequencies, delays.shape[1]) * entries)
+    step = _SHARE // 8 // (max(frequencies, delays.shape[1]) * entries)
     for_each(multiply, list(itertools.product(blocks(size, step // count), blocks(count, step))))
 
 

@@ -330,18 +330,22 @@ def advance_determinant(diagonal: Array, upper: Array, scale: float, carry: Arra
 
 
 @_inline
-def _plus_product(total: Any, factor: Array, at: int, x: Any, y: Any) -> tuple[Any, Any]:
-    """Add x + jy, times the complex number at one place in a list of pairs."""
-    a, b = spread(factor, factor[at]), spread(factor, factor[at + 1])
-    return total[0] + a * x - b * y, total[1] + a * y + b * x
+def _plus_product(total: Any, factor: Array, at: int, number: Any) -> tuple[Any, Any, Any]:
+    """Add the three real products from which Gauss's method makes a complex one."""
+    return (
+        total[0] + spread(factor, factor[at]) * number[0],
+        total[1] + spread(factor, factor[at + 1]) * number[1],
+        total[2] + spread(factor, factor[at + 2]) * number[2],
+    )
 
 
 @_kernel
 def _multiply_tile(matrix: Array, source: Array, target: Array) -> None:
     """Multiply a tile's first axis by a matrix, and make it the last axis.
 
-    `matrix` has the shape (outputs / 4, inputs, 8): four outputs at a time, as pairs, which keeps
-    their sums in registers. (2, inputs, others, WIDTH) becomes (2, others, outputs, WIDTH).
+    `matrix` has the shape (outputs / 4, inputs, 12): four outputs at a time, which keeps their sums
+    in registers, each as its real part, its imaginary part and their sum.
+    (2, inputs, others, WIDTH) becomes (2, others, outputs, WIDTH).
     """
     groups, inputs, _ = matrix.shape
     others, outputs, imag_in = source.shape[2], target.shape[2], source.shape[1] * source.shape[2]
@@ -349,21 +353,18 @@ def _multiply_tile(matrix: Array, source: Array, target: Array) -> None:
     for group in range(groups):
         factors = matrix[group].reshape(-1)
         for other in range(target.shape[1]):
-            p = q = r = s = (zero, zero)
+            p = q = r = s = (zero, zero, zero)
             for i in range(inputs):
                 x, y = load(source, i * others + other), load(source, imag_in + i * others + other)
-                p, q = (
-                    _plus_product(p, factors, 8 * i, x, y),
-                    _plus_product(q, factors, 8 * i + 2, x, y),
-                )
-                r, s = (
-                    _plus_product(r, factors, 8 * i + 4, x, y),
-                    _plus_product(s, factors, 8 * i + 6, x, y),
-                )
+                number = x, y, x + y
+                p = _plus_product(p, factors, 12 * i, number)
+                q = _plus_product(q, factors, 12 * i + 3, number)
+                r = _plus_product(r, factors, 12 * i + 6, number)
+                s = _plus_product(s, factors, 12 * i + 9, number)
             first = other * outputs + 4 * group
             for row, total in ((first, p), (first + 1, q), (first + 2, r), (first + 3, s)):
-                store(target, row, total[0])
-                store(target, imag_out + row, total[1])
+                store(target, row, total[0] - total[1])
+                store(target, imag_out + row, total[2] - total[0] - total[1])
 
 
 @_kernel

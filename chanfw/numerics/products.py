@@ -10,10 +10,10 @@ LARGEST = 2048  # entries of a matrix, beyond which BLAS is quicker
 
 
 def _in_fours(matrix: Array, dtype: np.dtype[np.generic]) -> Array:
-    padded = np.zeros((-(-len(matrix) // 4) * 4, matrix.shape[1]), dtype)
-    padded[: len(matrix)] = matrix
-    grouped = np.ascontiguousarray(padded.reshape(-1, 4, matrix.shape[1]).swapaxes(1, 2))
-    return grouped.view(backend.real_dtype(dtype))
+    padded = np.zeros((-(-len(matrix) // 4) * 4, matrix.shape[1], 3), backend.real_dtype(dtype))
+    padded[: len(matrix)] = np.stack([matrix.real, matrix.imag, matrix.real + matrix.imag], axis=2)
+    grouped = np.ascontiguousarray(padded.reshape(-1, 4, matrix.shape[1], 3).swapaxes(1, 2))
+    return grouped.reshape(-1, matrix.shape[1], 12)
 
 
 def mix_normals(key: Array, left: Array, amplitude: Array, right: Array, out: Array) -> None:

@@ -187,9 +187,18 @@ class AngularSpectrum(Component):
             return checked.reshape(uniform.shape), None
         if not self._by_nodes:
             return self._density.quantile(uniform), None
-        azimuth, elevation, weight = self._rule(_SAMPLING_BANDWIDTH)
-        index = np.searchsorted(np.cumsum(weight)[:-1], uniform, "right")
+        azimuth, elevation, steps = self._ladder
+        if steps is None:
+            index = np.minimum((uniform * len(azimuth)).astype(int), len(azimuth) - 1)
+        else:
+            index = np.searchsorted(steps, uniform, "right")
         return azimuth[index], None if elevation is None else elevation[index]
+
+    @cached_property
+    def _ladder(self) -> tuple[Array, Array | None, Array | None]:
+        """The nodes to sample from, and their cumulative weights unless all are equal."""
+        azimuth, elevation, weight = self._rule(_SAMPLING_BANDWIDTH)
+        return azimuth, elevation, np.cumsum(weight)[:-1] if np.ptp(weight) else None
 
     def _scatter(self, shape: tuple[int, ...], rng: np.random.Generator) -> Directions:
         """Draw independent directions."""

@@ -169,6 +169,17 @@ def test_frequency_response_and_ofdm():
         fading.frequency_response(np.arange(10_000), np.arange(10_000))
 
 
+@pytest.mark.parametrize("symbol_s", [3e-5, 1e-2], ids=["interpolated", "direct"])
+@pytest.mark.parametrize(("size", "count"), [(1, 50_001), (300, 7), (5, 1200)])
+def test_frequency_responses_that_are_made_in_many_parts(symbol_s, size, count):
+    link = WIDE.replace(clusters=cf.exponential_profile(1e-7, taps=9, arrival=ARRIVAL))
+    fading = cf.Rays(5).realize(link, size=size, rng=1)
+    times, frequencies = 3 + symbol_s * np.arange(30)[::-1], np.geomspace(1e3, 2e7, count) - 5e6
+    delaying = np.exp(-2j * np.pi * np.outer(frequencies, fading.delays_s))
+    expected = delaying @ fading.at(times).reshape(size, 30, 9, 6)
+    assert_close(fading.frequency_response(times, frequencies).reshape(expected.shape), expected)
+
+
 def test_tap_powers():
     powers = (abs(cf.Kronecker().realize(WIDE, size=4000, rng=1).at([0])[:, 0]) ** 2).mean(
         axis=(2, 3)
