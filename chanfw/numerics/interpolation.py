@@ -1,4 +1,4 @@
-"""Chebyshev interpolation of band-limited signals, to the rounding of a precision."""
+"""Chebyshev interpolation of band-limited signals, to 1e-12, or 1e-7 in single precision."""
 
 import functools
 import math
@@ -11,7 +11,7 @@ from chanfw.values import Array
 
 def node_count(cycles: float, dtype: DTypeLike) -> int:
     """Return how many nodes reproduce a tone that has this many cycles in the interval."""
-    tolerance = 1e-7 if np.dtype(dtype) == np.complex64 else 1e-13
+    tolerance = 1e-7 if np.dtype(dtype) == np.complex64 else 1e-12
     if cycles > 100:
         return math.ceil(5 * cycles)
     count, error = 1, math.pi * cycles  # twice the first neglected Bessel term, at most

@@ -70,7 +70,7 @@ def tdl(precision):
 
     found = np.sort((abs(ours()) ** 2).mean(axis=(0, 1, 3, 4)))
     agree("TDL powers", found / tap_powers(theirs(16, 1000, 28e3)[0]), 1, 0.2)
-    fast, slow = in_turns(ours, lambda: theirs(16, 1000, 28e3), rounds=3)
+    fast, slow = in_turns(ours, lambda: theirs(16, 1000, 28e3))
     yield Row(
         f"TDL-A, 4×4, batch 16, 1,000 steps, {precision}", "Sionna", duration(fast), slow / fast, 10
     )
@@ -113,7 +113,7 @@ def cdl(precision):
         ),
     }
     for name, both in cases.items():
-        fast, slow = in_turns(*both, rounds=3)
+        fast, slow = in_turns(*both)
         yield Row(
             f"CDL-C, 4×32, batch 64, 14 symbols{name}, {precision}",
             "Sionna",
