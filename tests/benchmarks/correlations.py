@@ -71,7 +71,7 @@ def forenza():
             *times, rays = in_turns(*runs, rounds=3)
         for name, time in zip(models, times, strict=False):
             yield Row(
-                f"A user's {draws:,} draws, 4×4, {name}",
+                f"A user, 4×4, {name}, draws: {draws:,}",
                 "our 100 rays",
                 duration(time / len(users)),
                 rays / time,
