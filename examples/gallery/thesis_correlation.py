@@ -62,7 +62,7 @@ def thesis_3_circular(ten, fifty, largest):
     ("Fig. 3-14: ±30°, Δ = 10°", SPACING, MAGNITUDE),
     ("Fig. 3-15: 0° (Δ = 10°) and 30°, power by width", SPACING, MAGNITUDE),
     ("Fig. 3-16: the same with equal powers", SPACING, MAGNITUDE),
-    ("Fig. 3-18: ±90°, σ = 60°, powers 1 : 2", SPACING, ENVELOPE),
+    ("Fig. 3-18: ±90°, powers 1 : 2, and 20 rays (dots)", SPACING, ENVELOPE),
 )
 def thesis_3_two_clusters(symmetric, by_width, equal, unbalanced):
     three_ways(symmetric, pair(-30, 30))
@@ -70,11 +70,12 @@ def thesis_3_two_clusters(symmetric, by_width, equal, unbalanced):
         for width in (0, 2, 5, 10):
             arrival = cf.Mixture([cluster(0, 10), cluster(30, width)], powers)
             axes.plot(D, abs(cf.pair_correlation(arrival, D)), label=f"second Δ = {width}°")
-    arrival, near = cf.Mixture([cf.Uniform(90, 60), cf.Uniform(-90, 60)], [1, 2]), D / 2
-    unbalanced.plot(
-        near, cf.envelope_correlation(cf.pair_correlation(arrival, near)), label="exact"
-    )
-    unbalanced.plot(near[::4], simulated(arrival, near[::4]) ** 2, "k.", label="20 rays")
+    near = D / 2
+    for width, name in ((104, "Δ = 104°"), (208, "σ = 60°")):  # the text gives both
+        arrival = cf.Mixture([cluster(90, width), cluster(-90, width)], [1, 2])
+        exact = cf.envelope_correlation(cf.pair_correlation(arrival, near))
+        unbalanced.plot(near, exact, label=name)
+        unbalanced.plot(near[::4], simulated(arrival, near[::4]) ** 2, "k.")
 
 
 def needed_width(mean_deg, ratio):
