@@ -5,6 +5,7 @@ import numpy as np
 from chanfw.numerics.phasors import unit_vectors
 from chanfw.numerics.quadrature import wrap
 from chanfw.spectra.base import AngularSpectrum
+from chanfw.spectra.symmetric import Symmetric
 from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, joined
 from chanfw.values import Array, supplies
 
@@ -67,7 +68,8 @@ def formulas_match_density(subject: Subject) -> None:
         _compare_sample(
             spectrum, spectrum.quantile((np.arange(_SAMPLES) + 0.5) / _SAMPLES), "quantile"
         )
-    if spectrum._by_nodes and supplies(spectrum, "pdf", "nodes") and spectrum.rms_spread_deg > 1e-6:
+    plane_wave = isinstance(spectrum, Symmetric) and spectrum._plane_wave  # it has no density
+    if spectrum._by_nodes and supplies(spectrum, "pdf", "nodes") and not plane_wave:
         azimuth, weight = spectrum._density.rule(_ORDER, np.empty(0))
         expected = np.exp(1j * np.outer(np.arange(32), azimuth)) @ weight
         agree("The coefficient from nodes", integrated[:32], expected, 1e-7, "pdf gives")

@@ -180,3 +180,14 @@ def test_as_a_function():
     check(Good(), link=LINK)
     with pytest.raises(ConformanceError, match="TwiceThePower does not conform:\n  unit-power"):
         check(TwiceThePower())
+
+
+def test_nodes_that_collapse_to_one_direction_are_compared_with_the_density():
+    class Collapsed(cf.AngularSpectrum):
+        def pdf(self, azimuth):
+            return 1 + np.cos(azimuth)
+
+        def nodes(self, bandwidth):
+            return np.zeros(1), None, np.ones(1)
+
+    assert "pdf gives" in run_checks(Collapsed())["formulas-match-density"]
