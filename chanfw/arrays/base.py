@@ -203,10 +203,10 @@ class ArrayGeometry(Component):
     @cached_property
     def _sites(self) -> tuple[Array, Array | slice]:
         """The distinct places, and each element's: two polarisations often share one."""
+        if self._slant is None:
+            return self.coordinates, slice(None)
         places, index = np.unique(self.coordinates, axis=0, return_inverse=True)
-        return (
-            (places, index.ravel()) if len(places) < len(self) else (self.coordinates, slice(None))
-        )
+        return places, index.ravel()
 
     def _steer(
         self, directions: Array, dtype: DTypeLike = np.complex128, phases: Array | None = None

@@ -4,17 +4,12 @@ import itertools
 
 import numpy as np
 
+from chanfw.numerics.products import with_turned
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.values import Array
 
 _SHARE = 2**22  # numbers that a thread writes in one go: whole pages of fresh memory
 _SMALL = 990_000  # multiplications in a product that BLAS does without copying its factors
-
-
-def _with_turned(taps: Array) -> Array:
-    """Return each tap and j times it as pairs, so that a complex product becomes a real one."""
-    both = np.stack([taps, 1j * taps], axis=-2).view(taps.real.dtype)
-    return both.reshape(*taps.shape[:-2], -1, both.shape[-1])
 
 
 def sum_taps(delaying: Array, taps: Array, out: Array) -> None:
@@ -24,7 +19,7 @@ def sum_taps(delaying: Array, taps: Array, out: Array) -> None:
     bands = blocks(frequencies, max(16, _SMALL // (2 * entries * delays.shape[1])))
 
     def multiply(own: tuple[slice, ...]) -> None:
-        both = _with_turned(taps[own])
+        both = with_turned(taps[own])
         for band in bands:
             np.matmul(delays[band], both, out=pairs[own][:, :, band])
 
@@ -43,7 +38,7 @@ def sum_taps_at_nodes(delaying: Array, taps: Array, weights: Array, out: Array) 
     def multiply(item: tuple[slice, ...]) -> None:
         own, wide = item
         for part in blocks(own.stop - own.start, group):
-            both, target = _with_turned(taps[own][part]), pairs[own][part]
+            both, target = with_turned(taps[own][part]), pairs[own][part]
             for start in range(wide.start, wide.stop, width):
                 stop = min(start + width, wide.stop)
                 at_nodes = (delays[start:stop] @ both).reshape(*both.shape[:2], -1)

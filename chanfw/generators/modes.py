@@ -117,12 +117,7 @@ class Mixer:
         # gives each row of X·txᵀ and j times it, so that the second can be real as well.
         rows, columns = self.amplitude.shape
         both = np.concatenate([self.modes.tx.T, 1j * self.modes.tx.T], axis=1)
-        right = (
-            np.stack([both, 1j * both], axis=1)
-            .reshape(2 * columns, -1)
-            .astype(dtype, order="C")
-            .view(real)
-        )
+        right = products.with_turned(both.astype(dtype, order="C"))
         left = self.modes.rx.astype(dtype, order="C").view(real)
         amplitude = self.amplitude.repeat(2).astype(real)
         for part in blocks(size, 2**15 // (rows * self.shape[1])):

@@ -97,8 +97,9 @@ class Rays(PreparedGenerator):
         # Clusters are steered a few together, in calls that are long enough for threads to gain.
         work = size * self.count * sum(link.shape)
         alike = all(getattr(c, end.name) is not None for c in link.clusters for end in link._ends)
-        with backend.job(len(clusters) * work / 8):
-            for_each(steer, blocks(len(clusters), alike * 2**18 // work))
+        groups, total = blocks(len(clusters), 2**18 // work if alike else 1), len(clusters) * work
+        with backend.job(total / 8):
+            for_each(steer, groups, parallel=total > 2**17)
         return link.delays_s, [parts[index] for index in range(len(clusters))]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 _SIGNS = str.maketrans("−–‐‑\u00a0\u202f\u2009’º", "----   '°")
-_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_SIGNS |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # full-width forms
 _UNIT = r"°|deg|rad|db[a-z]?|[pnuµμm]?s|[ckm]?m|λ|[kmg]?hz"
 _NUMBER = re.compile(
     rf"'?([-+]?) ?(inf(?:inity)?|\d[\d.,' ]*?|[.,]\d+)(?:[ed]([-+]?\d{{1,4}}))? ?({_UNIT})?", re.I
@@ -43,8 +43,7 @@ class Numeral(NamedTuple):
 
 def numeral(text: str) -> Numeral | None:
     """Take a cell apart, or return `None` if it is not a number."""
-    plain = text.translate(_SIGNS | _FULL_WIDTH) if not text.isascii() else text
-    found = _NUMBER.fullmatch(plain.strip()) if len(text) < 400 else None
+    found = _NUMBER.fullmatch(text.translate(_SIGNS).strip()) if len(text) < 400 else None
     if found is None or not (_UNGROUPED.fullmatch(found[2]) or _GROUPED.fullmatch(found[2])):
         return None
     return Numeral(*found.groups(""))

@@ -1,4 +1,4 @@
-"""Sums and products made in one compiled loop, so that their terms never leave the cache."""
+"""Quick sums and products: real forms for BLAS, and compiled loops that stay in the cache."""
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -7,6 +7,12 @@ from chanfw.numerics import backend
 from chanfw.values import Array
 
 LARGEST = 2048  # entries of a matrix, beyond which BLAS is quicker
+
+
+def with_turned(rows: Array) -> Array:
+    """Return each row and j times it as pairs, so that a complex product becomes a real one."""
+    both = np.stack([rows, 1j * rows], axis=-2).view(rows.real.dtype)
+    return both.reshape(*rows.shape[:-2], -1, both.shape[-1])
 
 
 def _in_fours(matrix: Array, dtype: np.dtype[np.generic]) -> Array:
