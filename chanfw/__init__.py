@@ -6,11 +6,6 @@ The public interface is this module's `__all__`, and that of `chanfw.fields`, `c
 
 import lazy_loader
 
-import chanfw.correlation
-
-# Importing a subpackage binds its name here once. That name belongs to the function.
-del chanfw.correlation, chanfw
-
 __version__ = "0.1.0"
 
 # The names are listed in __init__.pyi, and each is loaded on first use.

@@ -6,34 +6,7 @@ from .arrays.positions import Positions as Positions
 from .arrays.uca import UCA as UCA
 from .arrays.ula import ULA as ULA
 from .arrays.upa import UPA as UPA
-from .correlation.formulas import (
-    adjacent_correlation as adjacent_correlation,
-    cluster_contributions as cluster_contributions,
-    envelope_correlation as envelope_correlation,
-    moment_series as moment_series,
-    pair_correlation as pair_correlation,
-    two_cluster_correlation as two_cluster_correlation,
-    u_spectrum as u_spectrum,
-    zero_spacings as zero_spacings,
-)
-from .correlation.matrix import correlation as correlation
-from .errors import (
-    ChanfwError as ChanfwError,
-    ChanfwWarning as ChanfwWarning,
-    ContractError as ContractError,
-    UnsupportedLinkError as UnsupportedLinkError,
-)
-from .fading.fading import Fading as Fading
-from .fading.stream import Stream as Stream
-from .fitting.angles import bartlett as bartlett, capon as capon, fit_clusters as fit_clusters
-from .fitting.models import fit as fit, load_model as load_model, save_model as save_model
-from .fitting.ranking import Ranking as Ranking, rank_models as rank_models
-from .generators.abdi_kaveh import (
-    AbdiKaveh as AbdiKaveh,
-    abdi_kaveh_correlation as abdi_kaveh_correlation,
-)
-from .generators.base import ChannelGenerator as ChannelGenerator
-from .generators.beamspace import (
+from .beamspace import (
     cluster_capacity as cluster_capacity,
     diversity_level as diversity_level,
     from_virtual as from_virtual,
@@ -43,33 +16,19 @@ from .generators.beamspace import (
     virtual_bins as virtual_bins,
     virtual_clusters as virtual_clusters,
 )
-from .generators.exponential import (
-    Exponential as Exponential,
-    exponential_correlation as exponential_correlation,
+from .errors import (
+    ChanfwError as ChanfwError,
+    ChanfwWarning as ChanfwWarning,
+    ContractError as ContractError,
+    UnsupportedLinkError as UnsupportedLinkError,
 )
-from .generators.full_covariance import FullCovariance as FullCovariance
-from .generators.gaussian import GaussianGenerator as GaussianGenerator
-from .generators.iid import Iid as Iid
-from .generators.kronecker import Kronecker as Kronecker
-from .generators.modes import Modes as Modes
-from .generators.rays import Rays as Rays
-from .generators.replay import Replay as Replay
-from .generators.rician import Rician as Rician
-from .generators.saleh_valenzuela import SalehValenzuela as SalehValenzuela
-from .generators.separable import Separable as Separable
-from .generators.virtual import Virtual as Virtual
-from .generators.weichselberger import Weichselberger as Weichselberger
-from .io.channels import read_channels as read_channels
-from .io.figures import (
-    plot_beamspace as plot_beamspace,
-    plot_correlation as plot_correlation,
-    plot_spectrum as plot_spectrum,
-)
-from .io.files import read_text as read_text
-from .io.paths import read_paths as read_paths
-from .io.profiles import read_positions as read_positions, read_spectrum as read_spectrum
-from .io.realisations import export_fading as export_fading
-from .io.table import Table as Table, read_table as read_table
+from .fading.fading import Fading as Fading
+from .fading.stream import Stream as Stream
+from .files.access import read_text as read_text
+from .fitting.angles import bartlett as bartlett, capon as capon, fit_clusters as fit_clusters
+from .fitting.models import fit as fit, load_model as load_model, save_model as save_model
+from .fitting.ranking import Ranking as Ranking, rank_models as rank_models
+from .formats.realisations import export_fading as export_fading
 from .link.cluster import (
     Cluster as Cluster,
     LineOfSight as LineOfSight,
@@ -83,7 +42,9 @@ from .link.doppler import (
     JakesDoppler as JakesDoppler,
 )
 from .link.link import Link as Link
-from .metrics.base import CovarianceMetric as CovarianceMetric, Metric as Metric
+from .measuring.base import CovarianceMetric as CovarianceMetric, Metric as Metric
+from .measuring.draws import Draws as Draws
+from .measuring.tallies import Distribution as Distribution, Estimate as Estimate
 from .metrics.capacity import Capacity as Capacity
 from .metrics.capacity_formulas import (
     jensen_bound as jensen_bound,
@@ -96,25 +57,62 @@ from .metrics.distances import (
     PdfDistance as PdfDistance,
 )
 from .metrics.diversity import DiversityGain as DiversityGain
-from .metrics.draws import Draws as Draws
 from .metrics.eigenvalues import DegreesOfFreedom as DegreesOfFreedom, Eigenvalue as Eigenvalue
 from .metrics.maximum_ratio import (
     mrc_diversity_gain_db as mrc_diversity_gain_db,
     mrc_outage_probability as mrc_outage_probability,
 )
 from .metrics.outage import OutageCapacity as OutageCapacity, OutageProbability as OutageProbability
-from .metrics.tallies import Distribution as Distribution, Estimate as Estimate
 from .metrics.water_filling import WaterFillingCapacity as WaterFillingCapacity
 from .metrics.wideband import WidebandCapacity as WidebandCapacity
+from .models.abdi_kaveh import (
+    AbdiKaveh as AbdiKaveh,
+    abdi_kaveh_correlation as abdi_kaveh_correlation,
+)
+from .models.exponential import (
+    Exponential as Exponential,
+    exponential_correlation as exponential_correlation,
+)
+from .models.full_covariance import FullCovariance as FullCovariance
+from .models.iid import Iid as Iid
+from .models.kronecker import Kronecker as Kronecker
+from .models.rays import Rays as Rays
+from .models.replay import Replay as Replay
+from .models.rician import Rician as Rician
+from .models.saleh_valenzuela import SalehValenzuela as SalehValenzuela
+from .models.separable import Separable as Separable
+from .models.virtual import Virtual as Virtual
+from .models.weichselberger import Weichselberger as Weichselberger
 from .numerics.streams import complex_normal as complex_normal
+from .plots.figures import (
+    plot_beamspace as plot_beamspace,
+    plot_correlation as plot_correlation,
+    plot_spectrum as plot_spectrum,
+)
+from .prepared.gaussian import GaussianGenerator as GaussianGenerator
+from .prepared.generator import ChannelGenerator as ChannelGenerator
+from .prepared.modes import Modes as Modes
+from .readers.channels import read_channels as read_channels
+from .readers.paths import read_paths as read_paths
+from .readers.profiles import read_positions as read_positions, read_spectrum as read_spectrum
+from .readers.table import Table as Table, read_table as read_table
 from .registry import (
     Registry as Registry,
     default_registry as default_registry,
     hookimpl as hookimpl,
 )
-from .scenario.design import maximise as maximise, smallest_spacing as smallest_spacing
-from .scenario.results import Interrupted as Interrupted, Results as Results
-from .scenario.scenario import Scenario as Scenario
+from .results.results import Interrupted as Interrupted, Results as Results
+from .spatial.formulas import (
+    adjacent_correlation as adjacent_correlation,
+    cluster_contributions as cluster_contributions,
+    envelope_correlation as envelope_correlation,
+    moment_series as moment_series,
+    pair_correlation as pair_correlation,
+    two_cluster_correlation as two_cluster_correlation,
+    u_spectrum as u_spectrum,
+    zero_spacings as zero_spacings,
+)
+from .spatial.matrix import correlation as correlation
 from .spectra.base import AngularSpectrum as AngularSpectrum
 from .spectra.cosine import Cosine as Cosine
 from .spectra.discrete import Discrete as Discrete
@@ -128,5 +126,7 @@ from .spectra.tabulated import Tabulated as Tabulated
 from .spectra.triangular import Triangular as Triangular
 from .spectra.uniform import Uniform as Uniform
 from .spectra.von_mises import VonMises as VonMises
+from .study.design import maximise as maximise, smallest_spacing as smallest_spacing
+from .study.scenario import Scenario as Scenario
 
 __version__: str

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.errors import ChanfwError, require
-from chanfw.generators.base import LINK, ChannelGenerator
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
+from chanfw.prepared.generator import LINK, ChannelGenerator
 from chanfw.values import Array
 
 __all__ = ["CommPyChannel"]

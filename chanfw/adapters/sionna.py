@@ -7,10 +7,10 @@ import numpy as np
 from chanfw import fields
 from chanfw.errors import ChanfwError, require
 from chanfw.fading.fading import Fading
-from chanfw.generators.base import LINK, ChannelGenerator
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
+from chanfw.prepared.generator import LINK, ChannelGenerator
 
 __all__ = ["SionnaChannel"]
 

@@ -4,7 +4,7 @@ import argparse
 import inspect
 
 from chanfw import fields
-from chanfw.io.rows import aligned
+from chanfw.files.rows import aligned
 from chanfw.registry import default_registry
 from chanfw.values import keywords
 

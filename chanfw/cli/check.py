@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from chanfw.errors import ChanfwError
-from chanfw.io.codec import Decoder
-from chanfw.io.files import located
+from chanfw.files.access import located
+from chanfw.formats.codec import Decoder
+from chanfw.formats.scenarios import from_table, read_toml
 from chanfw.link.link import Link
 from chanfw.registry import default_registry
-from chanfw.scenario.files import from_table, read_toml
 from chanfw.testing import run_checks
 from chanfw.testing.examples import example_of
 from chanfw.values import Component

@@ -5,7 +5,7 @@ import argparse
 from chanfw.cli.outputs import check_outputs
 from chanfw.fitting import models
 from chanfw.fitting.ranking import CRITERIA, FAMILIES, rank_models
-from chanfw.io.channels import read_channels
+from chanfw.readers.channels import read_channels
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

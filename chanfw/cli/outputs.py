@@ -4,8 +4,8 @@ from pathlib import Path
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
-from chanfw.io.figures import picture_format
-from chanfw.io.files import check_writable
+from chanfw.files.access import check_writable
+from chanfw.plots.figures import picture_format
 
 
 def check_outputs(

@@ -7,9 +7,9 @@ from typing import Any
 
 from chanfw.cli.outputs import check_outputs
 from chanfw.errors import ChanfwError, require
-from chanfw.io.files import located
-from chanfw.scenario.results import Interrupted
-from chanfw.scenario.scenario import Scenario
+from chanfw.files.access import located
+from chanfw.results.results import Interrupted
+from chanfw.study.scenario import Scenario
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.correlation.matrix import correlation
 from chanfw.errors import ChanfwError, warn
 from chanfw.numerics.hermitian import semidefinite
 from chanfw.numerics.threads import blocks
+from chanfw.spatial.matrix import correlation
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.spectra.mixture import Mixture

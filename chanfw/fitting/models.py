@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.errors import ChanfwError, ContractError, brief, suggest, warn
-from chanfw.generators.base import ChannelGenerator
-from chanfw.generators.replay import Replay
-from chanfw.generators.rician import Rician
-from chanfw.io import documents
-from chanfw.io.channels import read_channels, unit_power
-from chanfw.io.codec import Decoder, encode, is_complete
-from chanfw.io.files import PathLike, as_path, located
+from chanfw.files.access import PathLike, as_path, located
+from chanfw.formats import documents
+from chanfw.formats.codec import Decoder, encode, is_complete
+from chanfw.models.replay import Replay
+from chanfw.models.rician import Rician
+from chanfw.prepared.generator import ChannelGenerator
+from chanfw.readers.channels import read_channels, unit_power
 from chanfw.registry import Registry, default_registry
 from chanfw.values import Array
 

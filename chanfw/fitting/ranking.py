@@ -11,22 +11,22 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.arrays.ula import ULA
+from chanfw.beamspace import beamspace_powers
 from chanfw.errors import ChanfwError, warn
+from chanfw.files.access import PathLike
+from chanfw.files.rows import aligned, write_rows
 from chanfw.fitting.models import fit, measured
-from chanfw.generators.base import ChannelGenerator, check_covariance, checked_covariance
-from chanfw.generators.beamspace import beamspace_powers
-from chanfw.io.channels import unit_power
-from chanfw.io.figures import draw_beamspace, literal, panels
-from chanfw.io.files import PathLike
-from chanfw.io.rows import aligned, write_rows
 from chanfw.link.link import Link
+from chanfw.measuring.tallies import Distribution
 from chanfw.metrics.capacity import Capacity
 from chanfw.metrics.distances import CorrelationMatrixDistance, CovarianceDistance, PdfDistance
 from chanfw.metrics.outage import PROBABILITY
-from chanfw.metrics.tallies import Distribution
 from chanfw.numerics import streams
 from chanfw.numerics.hermitian import sample_covariance
 from chanfw.numerics.streams import Seed
+from chanfw.plots.figures import draw_beamspace, literal, panels
+from chanfw.prepared.generator import ChannelGenerator, check_covariance, checked_covariance
+from chanfw.readers.channels import unit_power
 from chanfw.registry import Registry
 from chanfw.values import Array
 

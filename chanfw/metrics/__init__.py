@@ -1,1 +1,1 @@
-"""Numbers that describe a channel model, with their standard errors."""
+"""The built-in metrics, and their closed forms."""

@@ -7,18 +7,18 @@ import numpy as np
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
-from chanfw.generators.base import ChannelGenerator, checked_covariance
 from chanfw.link.link import Link
-from chanfw.metrics.base import DrawsMetric
+from chanfw.measuring.base import DrawsMetric
+from chanfw.measuring.draws import SNR_DB, Draws
+from chanfw.measuring.tallies import Estimate, Moments, Tally
 from chanfw.metrics.capacity_formulas import (
     deterministic_equivalent,
     jensen_bound,
     telatar_capacity,
 )
 from chanfw.metrics.controls import controls
-from chanfw.metrics.draws import SNR_DB, Draws
-from chanfw.metrics.tallies import Estimate, Moments, Tally
 from chanfw.numerics.hermitian import partial_traces
+from chanfw.prepared.generator import ChannelGenerator, checked_covariance
 from chanfw.values import Array
 
 _METHOD = fields.choice("monte-carlo", "control-variates", "exact", "auto", "large-array", "jensen")

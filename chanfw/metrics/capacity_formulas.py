@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields, limits
-from chanfw.metrics.draws import SNR_DB
+from chanfw.measuring.draws import SNR_DB
 from chanfw.numerics.hermitian import semidefinite
 from chanfw.numerics.quadrature import gauss_rule
 from chanfw.values import Array

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy import special
 
-from chanfw.metrics.draws import Draws
+from chanfw.measuring.draws import Draws
 from chanfw.numerics.streams import complex_normal
 from chanfw.values import Array
 

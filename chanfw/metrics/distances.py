@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from chanfw import fields
-from chanfw.metrics.base import CovarianceMetric, DrawsMetric
-from chanfw.metrics.draws import SNR_DB, Draws
-from chanfw.metrics.tallies import Distribution, Estimate
+from chanfw.measuring.base import CovarianceMetric, DrawsMetric
+from chanfw.measuring.draws import SNR_DB, Draws
+from chanfw.measuring.tallies import Distribution, Estimate
 from chanfw.values import Array
 
 _NAME = fields.instance(str)

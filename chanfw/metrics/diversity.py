@@ -8,14 +8,14 @@ import numpy as np
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
-from chanfw.generators.base import ChannelGenerator, checked_covariance
 from chanfw.link.link import Link
-from chanfw.metrics.base import DrawsMetric
-from chanfw.metrics.draws import Draws
+from chanfw.measuring.base import DrawsMetric
+from chanfw.measuring.draws import Draws
+from chanfw.measuring.tallies import Distribution, Estimate
 from chanfw.metrics.maximum_ratio import gain_db
 from chanfw.metrics.outage import PROBABILITY
-from chanfw.metrics.tallies import Distribution, Estimate
 from chanfw.numerics.hermitian import eigenmodes
+from chanfw.prepared.generator import ChannelGenerator, checked_covariance
 from chanfw.values import Array
 
 

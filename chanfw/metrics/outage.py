@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import attrs
 
 from chanfw import fields
-from chanfw.metrics.base import DrawsMetric
-from chanfw.metrics.draws import SNR_DB, Draws
-from chanfw.metrics.tallies import Z95, Distribution, Estimate, Moments
+from chanfw.measuring.base import DrawsMetric
+from chanfw.measuring.draws import SNR_DB, Draws
+from chanfw.measuring.tallies import Z95, Distribution, Estimate, Moments
 from chanfw.values import Array
 
 PROBABILITY = fields.real(above=0, below=1, hint="Write 1% as 0.01.")

@@ -5,8 +5,8 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from chanfw.metrics.base import DrawsMetric
-from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.measuring.base import DrawsMetric
+from chanfw.measuring.draws import SNR_DB, Draws
 from chanfw.values import Array
 
 

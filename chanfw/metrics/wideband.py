@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from chanfw import fields
-from chanfw.metrics.base import DrawsMetric
-from chanfw.metrics.draws import SNR_DB, Draws
-from chanfw.metrics.tallies import Distribution, Estimate
+from chanfw.measuring.base import DrawsMetric
+from chanfw.measuring.draws import SNR_DB, Draws
+from chanfw.measuring.tallies import Distribution, Estimate
 from chanfw.numerics import singular
 from chanfw.values import Array
 

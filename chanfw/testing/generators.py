@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from chanfw.arrays.ula import ULA
-from chanfw.correlation.matrix import correlation
 from chanfw.errors import ChanfwError, ContractError, warn
-from chanfw.generators.base import ChannelGenerator, checked_covariance
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.link import ENDS, Link
 from chanfw.numerics.hermitian import stacked
+from chanfw.prepared.generator import ChannelGenerator, checked_covariance
+from chanfw.spatial.matrix import correlation
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, differ, joined
 from chanfw.values import Array, returned, supplies

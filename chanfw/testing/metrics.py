@@ -6,13 +6,13 @@ import math
 import numpy as np
 
 from chanfw.arrays.ula import ULA
-from chanfw.generators.kronecker import Kronecker
-from chanfw.generators.rays import Rays
 from chanfw.link.cluster import exponential_profile
 from chanfw.link.link import Link
-from chanfw.metrics.base import CovarianceMetric, Metric
-from chanfw.metrics.draws import Draws
-from chanfw.metrics.tallies import Estimate
+from chanfw.measuring.base import CovarianceMetric, Metric
+from chanfw.measuring.draws import Draws
+from chanfw.measuring.tallies import Estimate
+from chanfw.models.kronecker import Kronecker
+from chanfw.models.rays import Rays
 from chanfw.numerics.streams import complex_normal, substream
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.testing.common import SIGMAS, Subject, agree

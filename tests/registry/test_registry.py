@@ -38,7 +38,7 @@ def test_a_small_run_loads_no_plugin_and_no_extra():
 
 def test_correlation_is_the_function_whatever_is_imported_first():
     assert "chanfw" in loaded_after(
-        "import chanfw.correlation.formulas, chanfw as cf\nassert callable(cf.correlation)"
+        "import chanfw.spatial.formulas, chanfw as cf\nassert callable(cf.correlation)"
     )
 
 

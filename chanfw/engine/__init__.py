@@ -1,0 +1,1 @@
+"""Running trials in chunks, on threads or on other machines."""

@@ -1,0 +1,61 @@
+"""The unit of work that a worker gets: some chunks of trials at one setup."""
+
+import functools
+import hashlib
+import threading
+from typing import Any, NamedTuple
+
+from chanfw.measuring.base import Metric
+from chanfw.measuring.draws import Draws
+from chanfw.numerics import backend, streams
+from chanfw.numerics.threads import as_worker
+from chanfw.prepared.model import Sampler
+
+
+class Key(NamedTuple):
+    """One number of a study."""
+
+    point: int
+    model: str
+    metric: str
+
+
+class Task(NamedTuple):
+    """Trials `start` to `stop`, in chunks of `chunk`, for the given cells."""
+
+    samplers: dict[str, Sampler]
+    cells: dict[Key, Metric]
+    start: int
+    stop: int
+    chunk: int
+    seed: int
+    dtype: str
+    repeats: int  # trials of each model in the whole study, which decides on numba
+
+
+def _stream_of(model: str) -> int:
+    """Return a number for a model's streams from its name alone, so other models change nothing."""
+    return int.from_bytes(hashlib.sha256(model.encode()).digest()[:8], "little")
+
+
+def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, Any]:
+    """Return a tally for each cell, or the exception that it raised."""
+    tallies: dict[Key, Any] = {}
+    for model, sampler in task.samplers.items():
+        cells = {key: metric for key, metric in task.cells.items() if key.model == model}
+        with as_worker(), backend.job(task.repeats * sampler.cost):
+            for start in range(task.start, task.stop, task.chunk):
+                if cancelled is not None and cancelled.is_set():
+                    return {}
+                rng = functools.partial(
+                    streams.substream, task.seed, _stream_of(model), start // task.chunk
+                )
+                draws = Draws(sampler, min(task.chunk, task.stop - start), rng, task.dtype)
+                for key, metric in list(cells.items()):
+                    try:
+                        tally = metric._tally(draws)
+                        tallies[key] = tallies[key].merge(tally) if key in tallies else tally
+                    except Exception as error:
+                        tallies[key] = error
+                        del cells[key]
+    return tallies

@@ -1,0 +1,1 @@
+"""The files that chanfw defines: scenarios, results, checkpoints, models and exports."""

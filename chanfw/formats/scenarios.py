@@ -1,0 +1,148 @@
+"""Scenarios to and from tables: TOML files, and the copy within saved results."""
+
+import contextlib
+import functools
+import tomllib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from chanfw import fields, limits
+from chanfw.errors import ChanfwError, brief, suggest
+from chanfw.files.access import PathLike, as_path, located, read_text
+from chanfw.formats.codec import Decoder, encode
+from chanfw.formats.documents import check_version
+from chanfw.link.link import Link
+from chanfw.registry import Registry
+from chanfw.results.settings import Settings
+from chanfw.study.scenario import Scenario
+from chanfw.sweeps import sweep
+
+_SETTINGS = tuple(attrs.fields_dict(Settings))
+_KEYS = ("link", "models", "metrics", "sweep", "tied", "format_version", *_SETTINGS)
+_RANGE = {"start", "stop", "count"}
+
+
+def read_scenario(path: PathLike, registry: Registry) -> Scenario:
+    """Read a scenario file."""
+    table = read_toml(path)
+    with located(path):
+        return from_table(table, Decoder(registry, as_path(path).parent))
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """Read a TOML file, however it was saved."""
+    text = read_text(path)
+    with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError):
+        return tomllib.loads(text)
+    with located(path):
+        try:  # text that was pasted from a page often has no-break spaces
+            return tomllib.loads(text.replace("\u00a0", " "))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ChanfwError(
+                f"this is not valid TOML: {error}. Check the quotes, commas and brackets there; "
+                "a { } table must stay on one line."
+            ) from None
+
+
+def _table(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ChanfwError(f"{name} is {brief(value)}. Give a table of key = value pairs.")
+    return value
+
+
+def _link(table: dict[str, Any], decoder: Decoder) -> Any:
+    entry, arguments = decoder.recipe(table, "link", "link")
+    link = fields.instance(Link).on("link", decoder.call(entry, arguments, "link"))
+    # A function stays one, so that its own parameters can be swept.
+    kept = not isinstance(entry.target, type) and "path" not in arguments
+    return functools.partial(entry.target, **arguments) if kept else link
+
+
+def _swept(table: dict[str, Any], decoder: Decoder, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, given in table.items():
+        name = prefix + key
+        if not isinstance(given, dict):
+            yield name, decoder.value(given, f"sweep.{name}", name.rpartition(".")[2])
+        elif given.keys() & {"start", "stop"}:
+            if given.keys() != _RANGE:
+                raise ChanfwError(
+                    f"sweep.{name} has {', '.join(given)}. A range has start, stop and count."
+                )
+            start, stop = (
+                fields.real().on(f"sweep.{name}.{end}", given[end]) for end in ("start", "stop")
+            )
+            count = fields.integer(1, limits.SWEEP_POINTS).on(f"sweep.{name}.count", given["count"])
+            yield name, [float(f"{value:.14g}") for value in np.linspace(start, stop, count)]
+        else:  # an unquoted dotted key
+            yield from _swept(given, decoder, f"{name}.")
+
+
+def from_table(table: dict[str, Any], decoder: Decoder) -> Scenario:
+    """Build a scenario from the tables of a file."""
+    check_version(table.get("format_version", 1))
+    for key in (key for key in table if key not in _KEYS):
+        raise ChanfwError(f"unknown key {key!r}. {suggest(key, _KEYS)}")
+    if "link" not in table:
+        raise ChanfwError("there is no link. Add a [link] table with tx and rx.")
+    groups = {
+        group: {
+            name: decoder.value(_table(f"{group}.{name}", item), f"{group}.{name}")
+            for name, item in _table(group, table.get(group, {})).items()
+        }
+        for group in ("models", "metrics")
+    }
+    tied = table.get("tied", [])
+    axes = sweep.add_axes(
+        (), dict(_swept(_table("sweep", table.get("sweep", {})), decoder)), tied=False
+    )
+    for group in tied if isinstance(tied, list) else [tied]:
+        axes = sweep.add_axes(axes, dict(_swept(_table("tied", group), decoder)), tied=True)
+    if isinstance(table["link"], list):
+        link: Any = _Recorded([decoder.value(each, "link", "link") for each in table["link"]], axes)
+    else:
+        link = _link(_table("link", table["link"]), decoder)
+    settings = Settings(**{key: table[key] for key in _SETTINGS if table.get(key) is not None})
+    return Scenario(link, **groups, _axes=axes, _settings=settings, _registry=decoder.registry)
+
+
+class _Recorded:
+    """Stands in for a link function, with the links that it returned at each point."""
+
+    def __init__(self, links: list[Link | None], axes: Sequence[sweep.Axis]) -> None:
+        points = sweep.points(axes)
+        if len(links) != len(points):
+            raise ChanfwError(f"link is a list of {len(links)}. Give one [link] table.")
+        self._links = list(zip(points, links, strict=True))
+
+    def __call__(self, **values: Any) -> Link:
+        for point, link in self._links:
+            if link and all(
+                name in point and point[name] is value for name, value in values.items()
+            ):
+                return link
+        raise ChanfwError(
+            f"No link was saved for {sweep.describe(values)}. Use the original function."
+        )
+
+
+def to_table(
+    scenario: Scenario, setups: Sequence[sweep.Setup], registry: Registry
+) -> dict[str, Any]:
+    """Describe a scenario. A link function with no registered name is replaced by its links."""
+    link: Any = scenario.link
+    if not (
+        isinstance(link, Link)
+        or (isinstance(link, functools.partial) and registry.find(link.func) and not link.args)
+    ):
+        links = {point: setup.link for setup in setups for point in setup.metrics}
+        link = [each if isinstance(each, Link) else None for _, each in sorted(links.items())]
+    content = {
+        "link": link,
+        "models": scenario.models,
+        "metrics": scenario.metrics,
+        "tied": scenario._axes,
+    }
+    return encode(content, registry) | attrs.asdict(scenario._settings)  # type: ignore[no-any-return]

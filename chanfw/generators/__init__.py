@@ -1,1 +1,0 @@
-"""Channel models: how a link becomes random matrices."""

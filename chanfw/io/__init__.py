@@ -1,1 +1,0 @@
-"""Reading and writing files. Nothing is ever unpickled or evaluated."""

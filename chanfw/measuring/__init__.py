@@ -1,0 +1,1 @@
+"""The `Metric` contract, chunks of trials, and summaries of them that can be merged."""

@@ -1,0 +1,46 @@
+"""The Gaussian channel with any covariance."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+
+from chanfw import fields
+from chanfw.errors import ChanfwError
+from chanfw.link.link import Link
+from chanfw.numerics.hermitian import sample_covariance, semidefinite
+from chanfw.prepared import refusals as ends
+from chanfw.prepared.gaussian import GaussianGenerator
+from chanfw.prepared.generator import check_shape
+from chanfw.prepared.modes import Modes
+from chanfw.values import Array, array_like
+
+
+@attrs.frozen
+class FullCovariance(GaussianGenerator):
+    """Rayleigh fading with a given E[vec H · vec Hᴴ], columns stacked, and `rx` rows in H."""
+
+    matrix: Array = attrs.field(converter=array_like, validator=semidefinite(), eq=fields.array_key)
+    rx: int = attrs.field(validator=fields.integer(1))
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.matrix) % self.rx:
+            raise ChanfwError(
+                f"FullCovariance.rx is {self.rx}, but the matrix has {len(self.matrix)} rows. "
+                "Give a matrix with rx · tx rows."
+            )
+
+    def modes(self, link: Link) -> Sequence[Modes]:
+        """Return the one term."""
+        ends.require_own_statistics(self, link)
+        check_shape("FullCovariance.matrix", (self.rx, len(self.matrix) // self.rx), link)
+        return [Modes.joint(self.matrix)]
+
+    @classmethod
+    def fit(cls, channels: Array) -> Self:
+        """Take the sample covariance."""
+        return cls(sample_covariance(channels), channels.shape[1])
+
+    def parameter_count(self) -> int:
+        """Return the real numbers in the matrix, less its fixed trace."""
+        return self.matrix.size - 1

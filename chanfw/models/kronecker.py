@@ -1,0 +1,82 @@
+"""The Kronecker model."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from chanfw import fields
+from chanfw.link.link import Link
+from chanfw.numerics.hermitian import one_sided, semidefinite
+from chanfw.prepared import refusals as ends
+from chanfw.prepared.gaussian import GaussianGenerator
+from chanfw.prepared.generator import check_shape
+from chanfw.prepared.modes import Modes
+from chanfw.spatial.matrix import METHOD
+from chanfw.values import Array, array_like
+
+
+def separable_modes(rx: Array, tx: Array) -> Modes:
+    """Return the Kronecker model with these one-sided correlations, which share one mean power."""
+    power = rx.diagonal().real.mean()
+    return Modes.separable(rx, tx / power if power else tx)
+
+
+@attrs.frozen
+class Kronecker(GaussianGenerator):
+    """H = R_rx^½ G R_tx^½ᵀ, one term for each distinct delay (Forenza, Love and Heath (8)).
+
+    The matrices come from the link by `method`. At an end with no spectrum, `rx_matrix` or
+    `tx_matrix` can give your own, as E[a aᴴ].
+
+    >>> import chanfw as cf
+    >>> link = cf.Link(tx=cf.ULA(1), rx=cf.ULA(2))
+    >>> Kronecker(rx_matrix=[[1, 0.5], [0.5, 1]]).covariance(link).real.round(9)
+    array([[1. , 0.5],
+           [0.5, 1. ]])
+    """
+
+    method: str = attrs.field(default="exact", validator=METHOD)
+    rx_matrix: Array | None = attrs.field(
+        default=None,
+        kw_only=True,
+        converter=array_like,
+        validator=semidefinite(optional=True),
+        eq=fields.array_key,
+    )
+    tx_matrix: Array | None = attrs.field(
+        default=None,
+        kw_only=True,
+        converter=array_like,
+        validator=semidefinite(optional=True),
+        eq=fields.array_key,
+    )
+
+    def modes(self, link: Link) -> Sequence[Modes]:
+        """Return one term, or one for each pair of polarisations."""
+        own = {"rx": self.rx_matrix, "tx": self.tx_matrix}
+        sizes = [
+            len(end.array) if m is None else len(m)
+            for end, m in zip(link._ends, own.values(), strict=True)
+        ]
+        check_shape("Kronecker's rx_matrix or tx_matrix", tuple(sizes), link)
+        for end, (name, matrix) in zip(link._ends, own.items(), strict=True):
+            if matrix is not None:
+                ends.require_bare(self, link, end, f"it has its own {name}_matrix")
+        groups: dict[tuple[int, ...], list[ends.Term]] = {}
+        for term in ends.terms(self, link, self.method):
+            rx = term.rx if self.rx_matrix is None else self.rx_matrix
+            tx = term.tx if self.tx_matrix is None else self.tx_matrix
+            groups.setdefault(term.polarisations, []).append(term._replace(rx=rx, tx=tx))
+        return [separable_modes(*ends.marginals(group)) for group in groups.values()]
+
+    @classmethod
+    def fit(cls, channels: Array) -> Self:
+        """Take both one-sided sample correlations of channels with unit mean power."""
+        rx, tx = one_sided(channels)
+        return cls(rx_matrix=rx, tx_matrix=tx)
+
+    def parameter_count(self) -> int:
+        """Return the real numbers in its own matrices, less their fixed traces."""
+        return sum(int(np.size(m)) - 1 for m in (self.rx_matrix, self.tx_matrix) if m is not None)

@@ -1,0 +1,80 @@
+"""Sayeed's virtual channel model."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from chanfw import fields
+from chanfw.beamspace import beam_numbers, beams, beamspace_powers
+from chanfw.errors import ChanfwError
+from chanfw.link.link import Link
+from chanfw.prepared import refusals as ends
+from chanfw.prepared.gaussian import GaussianGenerator
+from chanfw.prepared.generator import LINK, check_shape
+from chanfw.prepared.modes import Modes
+from chanfw.values import Array, array_like
+
+
+@attrs.frozen
+class Virtual(GaussianGenerator):
+    """Independent fading between fixed Fourier beams (Sayeed (5) and (9)).
+
+    The powers between beams come from the link, unless you give `powers`. `band=k` keeps only
+    the 2k + 1 central diagonals; `equal_power` then restores the power that was cut off.
+
+    >>> import chanfw as cf
+    >>> Virtual(band=0).power_matrix(cf.Link(tx=cf.ULA(2), rx=cf.ULA(2))).round(9)
+    array([[2., 0.],
+           [0., 2.]])
+    """
+
+    band: int | None = attrs.field(default=None, validator=fields.integer(0, optional=True))
+    equal_power: bool = attrs.field(default=True, kw_only=True, validator=fields.instance(bool))
+    powers: Array | None = attrs.field(
+        default=None,
+        kw_only=True,
+        converter=array_like,
+        validator=fields.array(2, low=0, optional=True),
+        eq=fields.array_key,
+    )
+
+    def power_matrix(self, link: Link) -> Array:
+        """Return E|H_V|² of the scattered waves, for each pair of beams."""
+        taps = [tap for tap in LINK.on("link", link)._taps if tap.power]
+        return np.asarray(sum(tap.power * self.modes(link._only(tap))[0].powers for tap in taps))
+
+    def modes(self, link: Link) -> Sequence[Modes]:
+        """Return the one term."""
+        rx, tx = beams(link.rx._grid), beams(link.tx._grid)
+        if self.powers is None:
+            powers = ends.powers_in_bases(ends.terms(self, link), rx, tx)
+        else:
+            ends.require_own_statistics(self, link)
+            check_shape("Virtual.powers", self.powers.shape, link)
+            powers = self.powers
+        if self.band is not None:
+            kept = powers * (_distances(link) <= self.band)
+            if self.equal_power and kept.sum() <= 1e-12 * powers.sum():
+                raise ChanfwError(
+                    f"Virtual.band is {self.band}, and the link has no power within it. Widen it."
+                )
+            powers = kept * (powers.sum() / kept.sum()) if self.equal_power else kept
+        return [Modes(rx, tx, powers)]
+
+    @classmethod
+    def fit(cls, channels: Array) -> Self:
+        """Take the mean power between the beams of two linear arrays."""
+        return cls(powers=beamspace_powers(channels))
+
+    def parameter_count(self) -> int:
+        """Return the number of its own powers, less their fixed sum."""
+        return 0 if self.powers is None else self.powers.size - 1
+
+
+def _distances(link: Link) -> Array:
+    """Return how many beams apart each pair is, along the axis where it is most."""
+    axes = max(len(link.rx._grid), len(link.tx._grid))
+    rx, tx = (beam_numbers((1,) * (axes - len(a._grid)) + a._grid) for a in (link.rx, link.tx))
+    return np.asarray(abs(rx[:, None] - tx).max(axis=2))

@@ -1,0 +1,76 @@
+"""The Weichselberger model."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+
+from chanfw import fields
+from chanfw.errors import ChanfwError
+from chanfw.link.link import Link
+from chanfw.numerics.hermitian import eigenmodes, one_sided
+from chanfw.prepared import refusals as ends
+from chanfw.prepared.gaussian import GaussianGenerator
+from chanfw.prepared.generator import check_shape
+from chanfw.prepared.modes import Modes
+from chanfw.values import Array, array_like
+
+_BASIS = fields.array(2, complex, optional=True)
+
+
+@attrs.frozen(kw_only=True)
+class Weichselberger(GaussianGenerator):
+    """H = U_rx (√Ω ∘ G) U_txᵀ, with each end's eigenvectors and any powers Ω between them.
+
+    A rank-one Ω gives the Kronecker model, and Fourier bases the virtual one. All three matrices
+    come from the link, tap by tap, unless you give them.
+    """
+
+    rx_basis: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_BASIS, eq=fields.array_key
+    )
+    tx_basis: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_BASIS, eq=fields.array_key
+    )
+    powers: Array | None = attrs.field(
+        default=None,
+        converter=array_like,
+        validator=fields.array(2, low=0, optional=True),
+        eq=fields.array_key,
+    )
+
+    def __attrs_post_init__(self) -> None:
+        missing = [name for name, value in self.parameters().items() if value is None]
+        if 0 < len(missing) < 3:
+            raise ChanfwError(
+                f"Weichselberger lacks {' and '.join(missing)}. Give all three matrices, or none."
+            )
+        self._own()
+
+    def _own(self) -> Modes | None:
+        if self.rx_basis is None or self.powers is None:
+            return None
+        return Modes(self.rx_basis, self.tx_basis, self.powers)
+
+    def modes(self, link: Link) -> Sequence[Modes]:
+        """Return the one term."""
+        if (own := self._own()) is not None and own.tx is not None:
+            ends.require_own_statistics(self, link)
+            check_shape("Weichselberger", (len(own.rx), len(own.tx)), link)
+            return [own]
+        terms = ends.terms(self, link)
+        rx, tx = (eigenmodes(matrix)[1] for matrix in ends.marginals(terms))
+        return [Modes(rx, tx, ends.powers_in_bases(terms, rx, tx))]
+
+    @classmethod
+    def fit(cls, channels: Array) -> Self:
+        """Take the eigenvectors of the one-sided correlations, and the mean powers between them."""
+        rx, tx = (eigenmodes(matrix, complete=True)[1] for matrix in one_sided(channels))
+        powers = (abs(rx.conj().T @ channels @ tx.conj()) ** 2).mean(axis=0)
+        return cls(rx_basis=rx, tx_basis=tx, powers=powers)
+
+    def parameter_count(self) -> int:
+        """Return the real numbers in two unitary bases and Ω, less its fixed sum."""
+        if self.powers is None:
+            return 0
+        return sum(n * (n - 1) for n in self.powers.shape) + self.powers.size - 1

@@ -1,0 +1,1 @@
+"""Figures of spectra, matrices and results."""

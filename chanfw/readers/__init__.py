@@ -1,0 +1,1 @@
+"""Readers of other people's files: tables, path lists and measured channels."""

@@ -1,1 +1,0 @@
-"""Studies: a link, models, metrics and sweeps; running them; and their results."""

@@ -1,0 +1,99 @@
+"""Exact correlation from Fourier coefficients.
+
+exp(j z sin φ) = Σ J_m(z) exp(j m φ), and the terms vanish soon after |m| = z. So a aᴴ is a
+trigonometric polynomial, and its mean under any spectrum is a weighted sum over an even grid,
+with weights that are the inverse FFT of the spectrum's first coefficients.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chanfw.arrays.base import ArrayGeometry
+from chanfw.errors import ChanfwError
+from chanfw.numerics.phasors import phasor, unit_vectors
+from chanfw.numerics.quadrature import series_length
+from chanfw.numerics.threads import blocks, for_each
+from chanfw.spatial.integrals import hermitian, line_step, toeplitz_view, weighted_sum
+from chanfw.spectra.base import AngularSpectrum, Nodes
+from chanfw.values import Array
+
+_MOST_DIRECTIONS = 3e8
+_TABLE = 2**22  # entries of a table that is shared between spectra
+
+
+def _grid(order: int) -> Array:
+    # A length with only small factors keeps the FFT quick.
+    count = min(f * 2 ** max(0, int(np.ceil(np.log2((2 * order + 1) / f)))) for f in (1, 3, 5, 9))
+    return np.asarray(np.arange(count) * (-2 * np.pi / count))
+
+
+def _grid_weights(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
+    azimuth = _grid(order)
+    return azimuth, np.fft.irfft(spectrum.coefficients(order), len(azimuth))
+
+
+def _table(array: ArrayGeometry, order: int, line: bool) -> Array:
+    """Return the real matrix that takes coefficients to R, or to a line's first column of it."""
+    azimuth = _grid(order)
+    waves = phasor(unit_vectors(azimuth, None).T @ (array.coordinates - array.coordinates[0]).T)
+    if not line:
+        waves = (waves[:, :, None] * waves[:, None].conj()).reshape(len(azimuth), -1)
+    terms = np.fft.rfft(waves.view(float), axis=0)[: order + 1] * (2 / len(azimuth))
+    terms[0] /= 2
+    return np.stack([terms.real, terms.imag], axis=1).reshape(2 * order + 2, -1)
+
+
+def on_horizon(array: ArrayGeometry, spectra: Sequence[AngularSpectrum]) -> Array:
+    """Return a matrix for each spectrum without elevation."""
+    size, line = len(array), line_step(array) is not None
+    order = series_length(array._bandwidth(2))
+    matrices = np.empty((len(spectra), size, size), complex)
+    if len(spectra) < 8 or 2 * order * (size if line else size**2) > _TABLE:
+        for matrix, spectrum in zip(matrices, spectra, strict=True):
+            azimuth, weights = _grid_weights(spectrum, order)
+            matrix[:] = weighted_sum(array, Nodes(azimuth, None, weights))[0]
+            np.fill_diagonal(matrix, 1)
+        return matrices
+    table = _table(array, order, line)
+
+    def fill(part: slice) -> None:
+        own = spectra[part]
+        family = type(own[0]) if len(set(map(type, own))) == 1 else AngularSpectrum
+        sums = (family._coefficients_of(own, order).view(float) @ table).view(complex)
+        sums[:, :: size + 1] = 1  # the diagonal
+        matrices[part] = toeplitz_view(sums) if line else hermitian(sums.reshape(-1, size, size))
+
+    for_each(fill, blocks(len(spectra), min(2**20 // size**2, 2**18 // order)))
+    return matrices
+
+
+def _shorter_rule(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
+    """Return the even grid, or Gauss nodes where a narrow spectrum needs fewer of those."""
+    angle, _, weight = spectrum._rule(order)
+    return (angle, weight) if len(angle) <= 2 * order else _grid_weights(spectrum, order)
+
+
+def over_sphere(array: ArrayGeometry, spectrum: AngularSpectrum) -> Array:
+    """Return the matrix, of shape (1, n, n), for a spectrum with elevation."""
+    around, up = series_length(array._bandwidth(2)), series_length(array._bandwidth())
+    total = np.zeros((1, len(array), len(array)), complex)
+    for lobe in spectrum._lobes():
+        if lobe.elevation is None:
+            total += lobe.power * weighted_sum(array, lobe.azimuth._rule(up))
+            continue
+        azimuth, across = _shorter_rule(lobe.azimuth, around)
+        elevation, along = _shorter_rule(lobe.elevation, up)
+        if len(across) * len(along) > _MOST_DIRECTIONS:
+            raise ChanfwError(
+                f"This array and spectrum need {len(across):,} x {len(along):,} directions; the "
+                f'limit is {_MOST_DIRECTIONS:,.0f}. Use method="small-angle" or a smaller aperture.'
+            )
+        for part in blocks(len(along), 2**21 // len(across)):
+            weight = np.outer(along[part], across)
+            nodes = Nodes(
+                np.tile(azimuth, len(weight)), elevation[part].repeat(len(across)), weight.ravel()
+            )
+            total += lobe.power * weighted_sum(array, nodes)
+    total[:, range(len(array)), range(len(array))] = 1
+    return total

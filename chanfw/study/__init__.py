@@ -1,0 +1,1 @@
+"""What a script holds: a `Scenario`, its `Results`, and searches over scenarios."""

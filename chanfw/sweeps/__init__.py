@@ -1,0 +1,1 @@
+"""Sweep axes, and what a study is at each of their points."""
