@@ -3,6 +3,7 @@ from .arrays.base import ArrayGeometry as ArrayGeometry
 from .arrays.mounted import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from .arrays.patterns import CosinePattern as CosinePattern, ElementPattern as ElementPattern
 from .arrays.positions import Positions as Positions
+from .arrays.steering import Steering as Steering
 from .arrays.uca import UCA as UCA
 from .arrays.ula import ULA as ULA
 from .arrays.upa import UPA as UPA
@@ -42,6 +43,7 @@ from .link.doppler import (
     JakesDoppler as JakesDoppler,
 )
 from .link.link import Link as Link
+from .link.views import End as End, Tap as Tap, Term as Term, Wave as Wave
 from .measuring.base import CovarianceMetric as CovarianceMetric, Metric as Metric
 from .measuring.draws import Draws as Draws
 from .measuring.tallies import Distribution as Distribution, Estimate as Estimate
@@ -65,14 +67,8 @@ from .metrics.maximum_ratio import (
 from .metrics.outage import OutageCapacity as OutageCapacity, OutageProbability as OutageProbability
 from .metrics.water_filling import WaterFillingCapacity as WaterFillingCapacity
 from .metrics.wideband import WidebandCapacity as WidebandCapacity
-from .models.abdi_kaveh import (
-    AbdiKaveh as AbdiKaveh,
-    abdi_kaveh_correlation as abdi_kaveh_correlation,
-)
-from .models.exponential import (
-    Exponential as Exponential,
-    exponential_correlation as exponential_correlation,
-)
+from .models.abdi_kaveh import AbdiKaveh as AbdiKaveh
+from .models.exponential import Exponential as Exponential
 from .models.full_covariance import FullCovariance as FullCovariance
 from .models.iid import Iid as Iid
 from .models.kronecker import Kronecker as Kronecker
@@ -89,9 +85,18 @@ from .plots.figures import (
     plot_correlation as plot_correlation,
     plot_spectrum as plot_spectrum,
 )
-from .prepared.gaussian import GaussianGenerator as GaussianGenerator
-from .prepared.generator import ChannelGenerator as ChannelGenerator
+from .prepared.gaussian import (
+    GaussianGenerator as GaussianGenerator,
+    PreparedGaussian as PreparedGaussian,
+)
+from .prepared.generator import (
+    ChannelGenerator as ChannelGenerator,
+    PreparedGenerator as PreparedGenerator,
+    prepare as prepare,
+)
+from .prepared.model import PreparedModel as PreparedModel
 from .prepared.modes import Modes as Modes
+from .prepared.taps import Taps as Taps
 from .readers.channels import read_channels as read_channels
 from .readers.paths import read_paths as read_paths
 from .readers.profiles import read_positions as read_positions, read_spectrum as read_spectrum
@@ -101,7 +106,7 @@ from .registry import (
     default_registry as default_registry,
     hookimpl as hookimpl,
 )
-from .results.results import Interrupted as Interrupted, Results as Results
+from .spatial.exponential import exponential_correlation as exponential_correlation
 from .spatial.formulas import (
     adjacent_correlation as adjacent_correlation,
     cluster_contributions as cluster_contributions,
@@ -113,10 +118,10 @@ from .spatial.formulas import (
     zero_spacings as zero_spacings,
 )
 from .spatial.matrix import correlation as correlation
-from .spectra.base import AngularSpectrum as AngularSpectrum
+from .spatial.ring import abdi_kaveh_correlation as abdi_kaveh_correlation
+from .spectra.base import AngularSpectrum as AngularSpectrum, Elevated as Elevated
 from .spectra.cosine import Cosine as Cosine
 from .spectra.discrete import Discrete as Discrete
-from .spectra.elevated import Elevated as Elevated
 from .spectra.gaussian import Gaussian as Gaussian
 from .spectra.isotropic import Isotropic as Isotropic
 from .spectra.laplacian import Laplacian as Laplacian
@@ -127,6 +132,6 @@ from .spectra.triangular import Triangular as Triangular
 from .spectra.uniform import Uniform as Uniform
 from .spectra.von_mises import VonMises as VonMises
 from .study.design import maximise as maximise, smallest_spacing as smallest_spacing
-from .study.scenario import Scenario as Scenario
+from .study.scenario import Interrupted as Interrupted, Results as Results, Scenario as Scenario
 
 __version__: str

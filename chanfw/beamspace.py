@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.steering import steering_of
 from chanfw.errors import ChanfwError
 from chanfw.link.link import Link
 from chanfw.numerics import singular
-from chanfw.prepared.generator import LINK, check_shape
+from chanfw.prepared.model import LINK
+from chanfw.prepared.refusals import check_shape
 from chanfw.values import Array
 
 _SNR = fields.real(-200, 200)
@@ -43,7 +45,8 @@ def _bases(channels: Array, link: Link | None) -> tuple[Array, Array]:
     if link is None:
         return beams(channels.shape[-2:-1]), beams(channels.shape[-1:])
     check_shape("The channel", channels.shape[-2:], LINK.on("link", link))
-    return beams(link.rx._grid), beams(link.tx._grid)
+    rx, tx = (beams(end.steering.grid) for end in link.ends)
+    return rx, tx
 
 
 def to_virtual(channels: ArrayLike, link: Link | None = None) -> Array:
@@ -72,9 +75,13 @@ def from_virtual(virtual: ArrayLike, link: Link | None = None) -> Array:
     return np.asarray(rx @ values @ tx.T)
 
 
+def _grid(array: ArrayGeometry) -> tuple[int, ...]:
+    return steering_of(fields.instance(ArrayGeometry).on("array", array)).grid
+
+
 def _steps(array: ArrayGeometry) -> Array:
     """Return the spacing along each axis of an unrotated ULA (y) or UPA (z, then y)."""
-    grid = fields.instance(ArrayGeometry).on("array", array)._grid
+    grid = _grid(array)
     places = (array.coordinates - array.coordinates[0])[:, [0, 2, 1]]
     index = np.indices(grid).reshape(len(grid), -1).T
     steps = places[-1, -len(grid) :] / np.maximum(index[-1], 1)
@@ -99,7 +106,7 @@ def virtual_angles_deg(array: ArrayGeometry) -> Array:
     >>> virtual_angles_deg(cf.ULA(4)).round(9)
     array([-90., -30.,   0.,  30.])
     """
-    sines = beam_numbers(array._grid) / _steps(array) / array._grid
+    sines = beam_numbers(_grid(array)) / _steps(array) / _grid(array)
     with np.errstate(all="ignore"):
         if sines.shape[1] == 1:
             return np.asarray(np.degrees(np.arcsin(sines[:, 0].round(14))))
@@ -114,7 +121,7 @@ def virtual_bins(array: ArrayGeometry, low_deg: float, high_deg: float) -> tuple
         fields.real(-90, 90).on(*pair) for pair in (("low_deg", low_deg), ("high_deg", high_deg))
     ]
     low, high = np.floor(
-        np.round(array._grid[-1] * _steps(array)[-1] * np.sin(np.radians(edges)), 12)
+        np.round(_grid(array)[-1] * _steps(array)[-1] * np.sin(np.radians(edges)), 12)
     )
     return int(low), int(high)
 

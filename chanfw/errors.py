@@ -1,16 +1,29 @@
 """The errors and warnings of chanfw, and the phrases that their messages share."""
 
+import contextlib
 import importlib
+import inspect
+import locale
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import FrameType
 from typing import Any
+
+from typing_extensions import override
 
 
 class ChanfwError(ValueError):
     """Bad input. The message names the parameter or the place, the value and the remedy."""
+
+    @override
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+class KeywordError(ChanfwError, TypeError):
+    """An argument that is not taken. It is a `TypeError` too, as Python's own is."""
 
 
 class UnsupportedLinkError(ChanfwError):
@@ -26,15 +39,27 @@ class ChanfwWarning(UserWarning):
 
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_SPELLED = {"Ψ": "Psi", "±": "+/-", "°": " deg", "≥": ">=", "·": "*", "²": "^2", "⁴": "^4"}
+
+
+def printable(text: str) -> str:
+    """Spell out the signs that standard output, or a file in the local code page, cannot hold."""
+    if text.isascii():
+        return text
+    for encoding in (getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False)):
+        for sign in set(text) if isinstance(encoding, str) else ():
+            if not sign.encode(str(encoding), "ignore"):
+                text = text.replace(sign, _SPELLED.get(sign) or ascii(sign)[1:-1])
+    return text
 
 
 def warn(message: str) -> None:
     """Issue a `ChanfwWarning` that points at the nearest caller outside chanfw."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_code.co_filename.startswith((_PACKAGE, "<attrs")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ChanfwWarning, stacklevel=level)
+    warnings.warn(printable(message), ChanfwWarning, stacklevel=level)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -57,6 +82,15 @@ def brief(value: object) -> str:
 def explain(error: BaseException) -> str:
     """Return an error as text, with its class unless it is one of chanfw's own."""
     return str(error) if isinstance(error, ChanfwError) else f"{type(error).__name__}: {error}"
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file name, or a key within a file, in front of the enclosed code's messages."""
+    try:
+        yield
+    except ChanfwError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 def require(module: str, extra: str) -> Any:

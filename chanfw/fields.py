@@ -12,17 +12,37 @@ Traceback (most recent call last):
 chanfw.errors.ChanfwError: Dish.diameter is -1. Give a finite number above 0.
 """
 
+import functools
 import math
 import numbers
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chanfw.errors import ChanfwError, brief, suggest
+from chanfw.errors import ChanfwError, brief, suggest, warn
+from chanfw.memo import derived
+from chanfw.values import check_keywords
 
-__all__ = ["Check", "array", "array_key", "choice", "instance", "integer", "real", "sequence"]
+__all__ = [
+    "Check",
+    "array",
+    "array_key",
+    "carrier",
+    "checked_keywords",
+    "choice",
+    "derived",
+    "instance",
+    "integer",
+    "rate",
+    "real",
+    "same_carrier",
+    "sequence",
+]
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class Check:
@@ -72,6 +92,40 @@ def real(
         )
 
     return Check(convert, optional)
+
+
+def _frequency(lowest: float, remedy: str, optional: bool) -> Check:
+    positive = real(above=0)
+
+    def convert(name: str, value: Any) -> float:
+        hertz: float = positive.on(name, value)
+        if hertz < lowest:
+            warn(f"{name} is {hertz:g}, which is very low. It is in Hz: write {remedy}.")
+        return hertz
+
+    return Check(convert, optional)
+
+
+def carrier(*, optional: bool = False) -> Check:
+    """Accept a carrier in Hz. One under 300 kHz gets a warning: it may be in MHz or GHz."""
+    return _frequency(3e5, "2.4 GHz as 2.4e9", optional)
+
+
+def same_carrier(name: str, carrier_hz: object, *arrays: object) -> None:
+    """Warn if an array was given for another carrier than the one called `name`."""
+    for own in (getattr(array, "carrier_hz", None) for array in arrays):
+        numeric = isinstance(own, numbers.Real) and isinstance(carrier_hz, numbers.Real)
+        if numeric and not math.isclose(own, carrier_hz, rel_tol=1e-3):  # type: ignore[arg-type]
+            warn(
+                f"{name} is {carrier_hz:g}, but an array is given for carrier_hz={own:g}. A link "
+                "has one carrier: make them the same."
+            )
+            return
+
+
+def rate(*, optional: bool = False) -> Check:
+    """Accept a rate or a bandwidth in Hz. One under 1 kHz gets a warning: it may be in MHz."""
+    return _frequency(1e3, "20 MHz as 20e6", optional)
 
 
 def integer(low: float = -math.inf, high: float = math.inf, *, optional: bool = False) -> Check:
@@ -167,3 +221,14 @@ def array(
 def array_key(value: Any) -> Hashable:
     """Compare and hash an array field by its contents: `attrs.field(eq=array_key)`."""
     return (value.shape, (value + 0).tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def checked_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a function offer the nearest name for a misspelt keyword, as components do."""
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **options: P.kwargs) -> T:
+        check_keywords(function, options)
+        return function(*arguments, **options)
+
+    return checked

@@ -2,21 +2,31 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import override
 
-from chanfw.errors import ChanfwError, ContractError, suggest
+from chanfw.errors import ChanfwError, ContractError, KeywordError, suggest
 
 Array = NDArray[Any]
-T = TypeVar("T")
 
 
 class Value:
     """Base of everything that can be swept, saved and sent to a worker."""
+
+    if not TYPE_CHECKING:  # type checkers go on reading each class's own constructor
+
+        def __new__(cls, *arguments, **options):
+            """Offer the nearest name for a misspelt keyword."""
+            if options:
+                check_keywords(cls, options)
+            if arguments and cls.__init__ is object.__init__:
+                raise KeywordError(f"{cls.__name__} takes no arguments. Leave them out.")
+            return super().__new__(cls)
 
     def parameters(self) -> dict[str, Any]:
         """Return the arguments that would make this value again."""
@@ -41,8 +51,9 @@ class Value:
             )
         return type(self)(**(current | changes))
 
+    @override
     def __reduce_ex__(self, protocol: Any) -> Any:
-        """Pickle the fields alone, so that caches stay behind and arrays stay read-only."""
+        """Pickle the fields alone, so that arrays stay read-only."""
         cls = type(self)
         if not attrs.has(cls):
             return super().__reduce_ex__(protocol)
@@ -55,23 +66,6 @@ class Component(Value):
     kind: ClassVar[str]
 
 
-class lazy(Generic[T]):
-    """A cached property for work that threads do side by side.
-
-    Before Python 3.12, `functools.cached_property` has one lock for all instances of a class.
-    """
-
-    def __init__(self, compute: Callable[[Any], T]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, instance: object, owner: type | None = None) -> T:
-        """Compute the value, and store it where the next lookup finds it first."""
-        if instance is None:
-            return self  # type: ignore[return-value]
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
-        return value
-
-
 def _restore(cls: type, state: dict[str, Any]) -> object:
     value: object = object.__new__(cls)
     for name, item in state.items():
@@ -79,10 +73,51 @@ def _restore(cls: type, state: dict[str, Any]) -> object:
     return value
 
 
-def keywords(function: Any) -> dict[str, inspect.Parameter]:
+def _signature(target: Any) -> list[inspect.Parameter]:
+    if not (isinstance(target, type) and issubclass(target, Value)):
+        return list(inspect.signature(target).parameters.values())
+    if target.__init__ is object.__init__:
+        return []
+    return list(inspect.signature(target.__init__).parameters.values())[1:]
+
+
+def keywords(target: Any) -> dict[str, inspect.Parameter]:
     """Return the named parameters of a class or function."""
-    found = inspect.signature(function).parameters.values()
+    found = _signature(target)
     return {p.name: p for p in found if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+
+
+def takes_any_keyword(target: Any) -> bool:
+    """Tell whether a class or function has a `**` parameter."""
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in _signature(target))
+
+
+@functools.lru_cache(maxsize=1024)
+def _accepted(target: Any) -> dict[str, inspect.Parameter] | None:
+    return None if takes_any_keyword(target) else keywords(target)
+
+
+def check_keywords(target: Any, names: Iterable[str]) -> None:
+    """Refuse a keyword that a class or function does not take, and offer the nearest."""
+    if (known := _accepted(target)) is not None:
+        for name in (name for name in names if name not in known):
+            raise KeywordError(
+                f"{target.__name__} has no parameter {name!r}. {suggest(name, known)}"
+            )
+
+
+def stated(target: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out arguments at their default, so that a new parameter changes no stored file."""
+    known = keywords(target) if (cached := _accepted(target)) is None else cached
+
+    def is_default(name: str, item: Any) -> bool:
+        default = known[name].default if name in known else ...
+        if item is None and default is attrs.NOTHING:
+            return True
+        plain = isinstance(item, str | int | float | None)
+        return plain and type(item) is type(default) and bool(item == default)
+
+    return {name: item for name, item in arguments.items() if not is_default(name, item)}
 
 
 def frozen(values: Array) -> Array:
@@ -94,43 +129,3 @@ def frozen(values: Array) -> Array:
 def array_like(value: Any) -> Any:
     """Tell type checkers that a field takes lists too. Its validator does the converting."""
     return value
-
-
-def supplies(component: object, member: str, required: str) -> bool:
-    """Tell whether an optional member belongs with the component's required one.
-
-    A subclass that replaces the required member must not inherit its parent's formulas.
-    """
-    return _supplies(type(component).__mro__, member, required)
-
-
-@functools.lru_cache(maxsize=1024)
-def _supplies(classes: tuple[type, ...], member: str, required: str) -> bool:
-    for cls in classes:
-        if "kind" in vars(cls) and Component in cls.__bases__:
-            return False
-        if member in vars(cls):
-            return True
-        if required in vars(cls):
-            return False
-    return False
-
-
-def returned(
-    component: object, member: str, value: Any, shape: tuple[int, ...], *, real: bool = False
-) -> Array:
-    """Check the shape and finiteness of what a member returned, naming the class if it fails."""
-    place = f"{type(component).__name__}.{member}"
-    values = np.asarray(value)
-    if values.dtype.kind not in ("biuf" if real else "biufc"):
-        given = f"{values.dtype} values" if values.ndim else repr(value)
-        raise ContractError(f"{place} returned {given}. Return {'real ' * real}numbers.")
-    if values.shape != shape:
-        raise ContractError(f"{place} returned shape {values.shape}. Return shape {shape}.")
-    if not np.isfinite(values).all():
-        bad = np.count_nonzero(~np.isfinite(values))
-        raise ContractError(
-            f"{place} returned NaN or infinity in {bad} of {values.size} values. "
-            "Return finite numbers."
-        )
-    return values

@@ -28,6 +28,21 @@ SHAPES = {
 }
 
 
+@attrs.frozen
+class ByNodes(cf.AngularSpectrum):
+    """Von Mises on an even grid, which is exact at the bandwidth that is asked for."""
+
+    mean_deg: float
+    kappa: float
+
+    def shape(self, azimuth):
+        return np.exp(self.kappa * (np.cos(azimuth - np.radians(self.mean_deg)) - 1))
+
+    def nodes(self, bandwidth):
+        azimuth = np.linspace(-np.pi, np.pi, int(bandwidth) + 100, endpoint=False)
+        return azimuth, None, self.shape(azimuth)
+
+
 @dataclasses.dataclass(frozen=True)
 class Corner(cf.ArrayGeometry):
     side: float = 0.4

@@ -7,11 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
+from chanfw.arrays.ula import ULA
 from chanfw.errors import ChanfwError, require
+from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link
+from chanfw.models.kronecker import Kronecker
+from chanfw.models.rician import Rician
 from chanfw.numerics import streams
+from chanfw.numerics.hermitian import partial_traces
 from chanfw.numerics.streams import Seed
-from chanfw.prepared.generator import LINK, ChannelGenerator
+from chanfw.prepared.generator import ChannelGenerator, prepare
+from chanfw.prepared.model import LINK, wave_covariance
 from chanfw.values import Array
 
 __all__ = ["CommPyChannel"]
@@ -25,6 +31,9 @@ class CommPyChannel(_Base):  # type: ignore[misc]
     Each vector of symbols meets an independent draw. With `vector_rate_hz` it meets one
     realisation instead, whose clock runs on from call to call. The channel is flat, so taps are
     summed. Noise has CommPy's level, and like the fading comes from `rng`.
+
+    `k_factor` and `fading_param` describe the generator. CommPy's ways to set the fading
+    put their channel in its place, and keep the link's motion.
     """
 
     def __init__(
@@ -37,12 +46,59 @@ class CommPyChannel(_Base):  # type: ignore[misc]
         rng: Seed = None,
     ) -> None:
         rx, tx = LINK.on("link", link).shape
-        # CommPy reads from the type of the first matrix that the channel is complex.
-        super().__init__(tx, rx, noise_std, (np.zeros((rx, tx), complex), np.eye(tx), np.eye(rx)))
-        self._generator = fields.instance(ChannelGenerator).on("generator", generator)
-        self._link, self._source, self._sent = link, streams.generator(rng), 0
-        self._rate = fields.real(above=0, optional=True).on("vector_rate_hz", vector_rate_hz)
-        self._fading = self._generator.realize(link, rng=self._source) if self._rate else None
+        super().__init__(tx, rx, noise_std)
+        self._source, self._sent = streams.generator(rng), 0
+        self._rate = fields.rate(optional=True).on("vector_rate_hz", vector_rate_hz)
+        self._use(fields.instance(ChannelGenerator).on("generator", generator), link)
+
+    def _parts(self) -> tuple[Array, Array]:
+        """Return the mean matrix, and the covariance about it."""
+        prepared = prepare(self._generator, self._link)
+        mean = sum((wave.matrix for wave in prepared.waves), np.zeros(prepared.shape, complex))
+        return mean, prepared.covariance() - wave_covariance(prepared.waves, 0)
+
+    @property
+    def fading_param(self) -> tuple[Array, Array, Array]:
+        """The mean, R_tx and R_rx of the nearest Kronecker channel, in CommPy's convention."""
+        mean, covariance = self._parts()
+        rx, tx = partial_traces(covariance, self.nb_rx, self.nb_tx)
+        return mean, tx / (tx.diagonal().real.mean() or 1), rx
+
+    @fading_param.setter
+    def fading_param(self, value: Any) -> None:
+        self._isComplex = True
+        if not hasattr(self, "_generator"):  # CommPy's own default
+            return
+        if not np.iscomplexobj(value[0]):
+            raise ChanfwError(
+                "The mean is real, which asks for a real channel. Give a complex one."
+            )
+        mean, tx, rx = (fields.array(2, complex).on("fading_param", part) for part in value)
+        powers = [matrix.diagonal().real.mean() for matrix in (tx, rx)]
+        unit = fields.real(0.999, 1.001, hint="Scale the mean, R_tx and R_rx to a power of 1.")
+        unit.on("The power of fading_param", math.prod(powers) + np.mean(abs(mean) ** 2))
+        scattered = Kronecker(tx_matrix=tx / powers[0], rx_matrix=rx / powers[1])
+        bare = {"tx": ULA(self.nb_tx), "rx": ULA(self.nb_rx), "clusters": [Cluster()]}
+        self._use(Rician(scattered, mean), self._link.replace(**bare, line_of_sight=None))
+
+    def _use(self, generator: ChannelGenerator, link: Link) -> None:
+        prepare(generator, link)  # a link that is refused changes nothing
+        self._fading = generator.realize(link, rng=self._source) if self._rate else None
+        self._generator, self._link = generator, link
+
+    @property
+    def k_factor(self) -> float:
+        """The power of the mean over that of the fading."""
+        mean, covariance = self._parts()
+        fading = float(covariance.trace().real)
+        return float(np.vdot(mean, mean).real) / fading if fading > 0 else math.inf
+
+    def generate_noises(self, dims: int | tuple[int, ...]) -> None:
+        """Draw `noises` of this shape, at CommPy's level."""
+        if self.noise_std is None:
+            raise ChanfwError("noise_std is not set. Give it, or call set_SNR_dB.")
+        unit = streams.complex_normal(tuple(np.atleast_1d(dims)), rng=self._source)
+        self.noises = unit * (self.noise_std / math.sqrt(2))
 
     def propagate(self, msg: ArrayLike) -> Array:
         """Send symbols, padded with zeros to whole vectors, and return shape (vectors, rx)."""
@@ -59,7 +115,5 @@ class CommPyChannel(_Base):  # type: ignore[misc]
             )
         self._sent += count
         self.unnoisy_output = (self.channel_gains @ vectors)[..., 0]
-        self.noises = streams.complex_normal((count, self.nb_rx), rng=self._source) * (
-            self.noise_std / math.sqrt(2)
-        )
+        self.generate_noises((count, self.nb_rx))
         return np.asarray(self.unnoisy_output + self.noises)

@@ -1,20 +1,24 @@
 """A chanfw channel as a Sionna 2 `ChannelModel`."""
 
+import inspect
+import math
 from typing import Any
 
 import numpy as np
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, require
+from chanfw.errors import ChanfwError, require, warn
 from chanfw.fading.fading import Fading
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
-from chanfw.prepared.generator import LINK, ChannelGenerator
+from chanfw.prepared.generator import ChannelGenerator
+from chanfw.prepared.model import LINK
 
 __all__ = ["SionnaChannel"]
 
-_Base: Any = require("sionna.phy.channel", "sionna").ChannelModel
+_channel = require("sionna.phy.channel", "sionna")
+_Base: Any = _channel.ChannelModel
 _torch = require("torch", "sionna")
 
 
@@ -46,6 +50,8 @@ class SionnaChannel(_Base):  # type: ignore[misc]
         if advance is not None and not continuous:
             raise ChanfwError(f"advance is {advance}, but no clock runs. Give continuous=True too.")
         self._source = None if rng is None else streams.generator(rng)
+        self._rates: set[float] = set()
+        self._windows: set[float] = set()
         self.reset()
 
     def reset(self) -> None:
@@ -55,6 +61,7 @@ class SionnaChannel(_Base):  # type: ignore[misc]
         self.time_s = 0.0
         """The time at which the next call starts."""
 
+    @_torch.compiler.disable  # type: ignore[untyped-decorator]
     def __call__(
         self, batch_size: int, num_time_steps: int, sampling_frequency: float
     ) -> tuple[Any, Any]:
@@ -62,6 +69,8 @@ class SionnaChannel(_Base):  # type: ignore[misc]
         size = fields.integer(1).on("batch_size", int(batch_size))
         steps = fields.integer(1).on("num_time_steps", int(num_time_steps))
         rate = fields.real(above=0).on("sampling_frequency", float(sampling_frequency))
+        if steps > 1 and rate not in self._rates:
+            self._rates.add(fields.rate().on("sampling_frequency", rate))
         if self.fading is None or not self._continuous:
             dtype = np.complex64 if self.precision == "single" else np.complex128
             source = self._source or require("sionna.phy", "sionna").config.np_rng
@@ -71,6 +80,7 @@ class SionnaChannel(_Base):  # type: ignore[misc]
                 f"batch_size is {size}, but the running channel has {self.fading.size}. Keep it "
                 "the same, or call reset()."
             )
+        self._check_window(self.fading, rate)
         taps = self.fading.at(self.time_s + np.arange(steps) / rate)
         if self._continuous:
             self.time_s += (steps if self._advance is None else self._advance) / rate
@@ -79,3 +89,24 @@ class SionnaChannel(_Base):  # type: ignore[misc]
             size, 1, 1, 1
         )
         return gains.contiguous().to(self.device), delays.to(self.device)
+
+    def _check_window(self, fading: Fading, rate: float) -> None:
+        """Warn, once, if the Sionna block that is calling cuts off paths with its `l_max`."""
+        frame = inspect.currentframe()
+        for _ in range(6):  # Sionna gives a model no other way to learn of its window
+            frame = frame and frame.f_back
+            caller = frame.f_locals.get("self") if frame else None
+            if isinstance(caller, _channel.GenerateTimeChannel):
+                break
+        else:
+            return
+        if (window := caller.l_max / rate) in self._windows or fading.delays_s[-1] <= window:
+            return
+        self._windows.add(window)
+        powers = (abs(fading.at([0])) ** 2).sum(axis=(0, 1, 3, 4))
+        if (lost := powers[fading.delays_s > window].sum() / (powers.sum() or 1)) > 1e-3:
+            enough = math.ceil(fading.delays_s[-1] * 1e7) / 1e7
+            warn(
+                f"Sionna's window ends after {window:.3g} s, which cuts off {lost:.1%} of the "
+                f"power. Give TimeChannel maximum_delay_spread={enough:g}, or a larger l_max."
+            )

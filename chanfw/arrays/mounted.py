@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
@@ -27,9 +28,7 @@ def _patterns(name: str, value: Any) -> Any:
 class Mounted(ArrayGeometry):
     """An array with the optional members of `ArrayGeometry`, and a carrier, as parameters."""
 
-    carrier_hz: float | None = attrs.field(
-        default=None, validator=fields.real(above=0, optional=True)
-    )
+    carrier_hz: float | None = attrs.field(default=None, validator=fields.carrier(optional=True))
     rotation_deg: float = attrs.field(default=0.0, validator=fields.real())
     tilt_deg: float = attrs.field(default=0.0, validator=fields.real())
     roll_deg: float = attrs.field(default=0.0, validator=fields.real())
@@ -48,8 +47,9 @@ class Mounted(ArrayGeometry):
     )
 
     def __attrs_post_init__(self) -> None:
-        self.response(0)  # checks every part against the number of elements
+        ArrayGeometry.field(self, 0)  # checks every part against the number of elements
 
+    @override
     def __repr__(self) -> str:
         own = sorted(attrs.fields(type(self)), key=lambda field: field.inherited)
         given = [(field, getattr(self, field.name)) for field in own]

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.values import Array, Component
@@ -32,6 +33,7 @@ class CosinePattern(ElementPattern):
 
     exponent: float = attrs.field(default=1.0, validator=fields.real(0, 1000))
 
+    @override
     def amplitude(self, azimuth: Array, elevation: Array) -> Array:
         """Return the square root of the gain."""
         ahead = np.cos(azimuth) * np.cos(elevation)

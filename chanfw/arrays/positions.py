@@ -1,6 +1,7 @@
 """Arrays of any shape."""
 
 import attrs
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.mounted import Mounted
@@ -31,6 +32,7 @@ class Positions(Mounted):
     )
 
     @property
+    @override
     def positions(self) -> Array:
         """The elements' places before any rotation."""
         places: Array = self._wavelengths("xyz")

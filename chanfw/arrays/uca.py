@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields, limits
 from chanfw.arrays.mounted import Mounted
@@ -23,6 +24,7 @@ class UCA(Mounted):
     )
 
     @property
+    @override
     def positions(self) -> Array:
         """The elements' places before any rotation."""
         angle = 2 * np.pi * np.arange(self.size) / self.size

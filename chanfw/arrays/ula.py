@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields, limits
 from chanfw.arrays.mounted import Mounted, half_wavelength
@@ -28,6 +29,7 @@ class ULA(Mounted):
     )
 
     @property
+    @override
     def positions(self) -> Array:
         """The elements' places before any rotation."""
         return np.outer(np.arange(self.size), [0, self._wavelengths("spacing"), 0])

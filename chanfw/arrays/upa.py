@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields, limits
 from chanfw.arrays.mounted import Mounted, half_wavelength
@@ -32,6 +33,7 @@ class UPA(Mounted):
         return self.rows, self.columns
 
     @property
+    @override
     def positions(self) -> Array:
         """The elements' places before any rotation."""
         size = fields.integer(1, limits.ELEMENTS).on("UPA rows · columns", self.rows * self.columns)

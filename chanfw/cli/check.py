@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from chanfw.errors import ChanfwError
-from chanfw.files.access import located
+from chanfw.errors import ChanfwError, located
 from chanfw.formats.codec import Decoder
 from chanfw.formats.scenarios import from_table, read_toml
 from chanfw.link.link import Link
 from chanfw.registry import default_registry
+from chanfw.study.scenario import Scenario
 from chanfw.testing import run_checks
 from chanfw.testing.examples import example_of
 from chanfw.values import Component
@@ -38,11 +38,13 @@ def _in_file(path: str) -> list[Case]:
     with located(path):
         if "link" not in table:
             return list(_typed_tables(table, "", decoder))
-        scenario = from_table(table, decoder)
+        Scenario(**(scenario := from_table(table, decoder)))
         link: Any = (
-            scenario.link() if isinstance(scenario.link, functools.partial) else scenario.link
+            scenario["link"]()
+            if isinstance(scenario["link"], functools.partial)
+            else scenario["link"]
         )
-    groups: dict[str, Any] = {"models": scenario.models, "metrics": scenario.metrics}
+    groups: dict[str, Any] = {group: scenario[group] for group in ("models", "metrics")}
     named = [
         (f"{group}.{name}", item, link)
         for group, items in groups.items()

@@ -6,10 +6,8 @@ import sys
 from typing import Any
 
 from chanfw.cli.outputs import check_outputs
-from chanfw.errors import ChanfwError, require
-from chanfw.files.access import located
-from chanfw.results.results import Interrupted
-from chanfw.study.scenario import Scenario
+from chanfw.errors import ChanfwError, located, require
+from chanfw.study.scenario import Interrupted, Scenario
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,36 +1,33 @@
 """The progress of one setup: which trials are merged, and which numbers are finished."""
 
-from typing import Any, NamedTuple
+from collections import deque
+from typing import Any
 
 import numpy as np
 
-from chanfw.engine.task import Key, Task
+from chanfw import limits
+from chanfw.engine.task import Task
 from chanfw.link.link import Link
-from chanfw.measuring.base import Metric
-from chanfw.measuring.tallies import Z95, Estimate, head
+from chanfw.measuring.measurement import Measurement, measurement
+from chanfw.measuring.tallies import Z95, Estimate
 from chanfw.numerics.threads import single_blas
-from chanfw.prepared.model import Sampler, chunk_length
+from chanfw.prepared.generator import prepare
+from chanfw.prepared.model import PreparedModel
+from chanfw.prepared.taps import chunk_length
+from chanfw.results.outcome import CDF_LEVELS, Cell, Key
 from chanfw.results.settings import Settings
-from chanfw.sweeps.sweep import Setup
+from chanfw.sweeps.setups import Setup
 
-CDF_LEVELS = (np.arange(100) + 0.5) / 100
 _FEWEST = 1000  # trials before a standard error is trusted to stop on
 _MOST_CHUNKS = 64
-
-
-class Cell(NamedTuple):
-    """A finished number, and the quantiles at `CDF_LEVELS` of the trials behind it."""
-
-    estimate: Estimate
-    trials: int
-    quantiles: tuple[float, ...] | None = None
+_WAVE = 2**28  # bytes of tallies in one wave
 
 
 class Job:
     """Hands out a setup's tasks, and merges their results in order.
 
     Neither the cut into tasks nor the order of merging depends on the workers, so neither
-    do the numbers.
+    do the numbers. Points whose tallies would not fit together run in waves, on the same draws.
     """
 
     def __init__(self, setup: Setup, settings: Settings, setups: int) -> None:
@@ -41,86 +38,124 @@ class Job:
         self.tallies: dict[Key, Any] = {}
         self.cells: dict[Key, Cell] = {}
         self.failures: dict[int, Exception] = {}
-        self.outstanding = 0
-        self._handed_out = 0
+        self._waiting: deque[int] = deque()
+        self._wave = self._wave_points = self._outstanding = self._handed_out = 0
         self._known: dict[Key, Any] = {}
-        self._samplers: dict[str, Sampler] = {}
+        self._samplers: dict[str, PreparedModel] = {}
+        self._estimated: set[str] = set()
         self._early: dict[int, tuple[int, dict[Key, Any]]] = {}
-        self._open: dict[Key, Metric] = {}
+        self._open: dict[Key, Measurement] = {}
 
     @property
     def finished(self) -> bool:
         """Whether, once started, it has nothing left to do."""
-        return not self._open
+        return not (self._open or self._waiting)
+
+    @property
+    def progress(self) -> int:
+        """The trials that are done, on average over its points."""
+        most, points = self._settings.most_trials, len(self.setup.metrics)
+        running = self._wave_points * (most - self.merged) if self._open else 0
+        return most - (len(self._waiting) * most + running) // points
+
+    def _unfinished(self, point: int) -> dict[Key, Measurement]:
+        own = {name: measurement(metric) for name, metric in self.setup.metrics[point].items()}
+        keys = (Key(point, model, name) for model in self.setup.models for name in own)
+        return {key: own[key.metric] for key in keys if key not in self.cells}
 
     def start(self) -> None:
         """Prepare the models, and take every answer that needs no trials."""
-        link, models, metrics = self.setup
-        self._handed_out = self.merged
-        every = {
-            Key(p, model, name): m
-            for p, own in metrics.items()
-            for model in models
-            for name, m in own.items()
-        }
-        self._open = {key: metric for key, metric in every.items() if key not in self.cells}
-        if not isinstance(link, Link):
-            self.fail(link)
+        resumed = {key.point for key in self.tallies}
+        self._waiting.extend(
+            p for p in self.setup.metrics if p not in resumed and self._unfinished(p)
+        )
+        if not isinstance(self.setup.link, Link):
+            self.fail(self.setup.link)
             return
+        self._begin(sorted(resumed))
+        self._settle()
+
+    def _begin(self, points: list[int]) -> None:
+        """Open the cells of a wave."""
+        self._wave, self._wave_points = self._wave + 1, len(points)
+        self._handed_out, self._outstanding = self.merged, 0
+        self._open = {key: m for point in points for key, m in self._unfinished(point).items()}
         with single_blas():
             for key, metric in self._wanted().items():
                 try:
                     if key.point not in self.failures:
-                        self._start_cell(key, metric, link)
+                        self._start_cell(key, metric)
                 except Exception as error:
                     self.fail(error, key.point)
-        self._settle()
 
-    def _start_cell(self, key: Key, metric: Metric, link: Link) -> None:
+    def _next_wave(self) -> list[int]:
+        link, room = self._link, min(limits.memory(), _WAVE)
+        points: list[int] = []
+        while self._waiting and room > 0:
+            points.append(self._waiting.popleft())
+            own = self._unfinished(points[-1]).values()
+            room -= sum(metric.footprint(link.shape, self._settings.most_trials) for metric in own)
+        return points
+
+    @property
+    def _link(self) -> Link:
+        assert isinstance(self.setup.link, Link)  # a job without one fails as it starts
+        return self.setup.link
+
+    def _start_cell(self, key: Key, metric: Measurement) -> None:
         model = self.setup.models[key.model]
-        known = metric._known(link, model)
-        if isinstance(known, Estimate) and metric._reference is None:
+        known = metric.known(self._link, model)
+        if isinstance(known, Estimate):
             self.cells[key] = Cell(known, 0)
             del self._open[key]
-        elif known is not None and not isinstance(known, Estimate):
+        elif known is not None:
             self._known[key] = known
         elif key.model not in self._samplers:
-            self._samplers[key.model] = model._sampler(link)
+            prepared = prepare(model, self._link)
+            prepared.cost  # noqa: B018 - what is set up on first use is set up here, once
+            self._samplers[key.model] = prepared.for_workers()
+            self._estimated |= {key.model} if prepared.estimated else set()
 
     def fail(self, error: Exception, point: int | None = None) -> None:
-        """Give up one point, or all that are still open."""
-        for lost in {key.point for key in self._open} if point is None else [point]:
-            self.failures.setdefault(lost, error)
-        self._open = {key: m for key, m in self._open.items() if key.point not in self.failures}
-        self.cells = {
-            key: cell for key, cell in self.cells.items() if key.point not in self.failures
-        }
+        """Give up one point, or all that are not finished."""
+        if point is None:
+            lost, self._waiting = {*self._waiting, *(key.point for key in self._open)}, deque()
+        else:
+            lost = {point}
+        for each in lost:
+            self.failures.setdefault(each, error)
+            for key in (
+                Key(each, a, b) for a in self.setup.models for b in self.setup.metrics[each]
+            ):
+                self._open.pop(key, None)
+                self.cells.pop(key, None)
 
-    def _wanted(self) -> dict[Key, Metric]:
+    def _wanted(self) -> dict[Key, Measurement]:
         """Return the open cells and those of the models that they are compared with."""
         references = {
-            k._replace(model=m._reference): m for k, m in self._open.items() if m._reference
+            k._replace(model=m.reference): m for k, m in self._open.items() if m.reference
         }
         return self._open | references
 
     def next_task(self, most_outstanding: int) -> Task | None:
         """Return the next task, unless none is needed or too many are under way."""
         start, most = self._handed_out, self._settings.most_trials
-        if self.finished or start >= most or self.outstanding >= most_outstanding:
+        if self.finished or start >= most or self._outstanding >= most_outstanding:
             return None
         cells = {key: metric for key, metric in self._wanted().items() if key not in self._known}
         samplers = {key.model: self._samplers[key.model] for key in cells}
-        chunk = chunk_length(next(iter(samplers.values())).shape)
+        chunk = chunk_length(self._link.shape)
         # Tasks grow by an eighth each, so that small runs use all cores and large ones few tasks.
         self._handed_out = min(most, start + chunk * min(_MOST_CHUNKS, max(1, start // chunk // 8)))
-        self.outstanding += 1
-        seed, dtype = self._settings.seed or 0, self._settings.dtype
-        return Task(samplers, cells, start, self._handed_out, chunk, seed, dtype, self._repeats)
+        self._outstanding += 1
+        seed, dtype, stop = self._settings.seed or 0, self._settings.dtype, self._handed_out
+        return Task(samplers, cells, start, stop, chunk, seed, dtype, self._repeats, self._wave)
 
     def receive(self, task: Task, tallies: dict[Key, Any]) -> None:
         """Take a task's result, and merge as far as no earlier one is missing."""
-        self._early[task.start] = task.stop, tallies
-        while self.merged in self._early and not self.finished:
+        if task.wave == self._wave:
+            self._early[task.start] = task.stop, tallies
+        while self.merged in self._early:
             stop, tallies = self._early.pop(self.merged)
             for key, tally in tallies.items():
                 if isinstance(tally, Exception) and key in self._wanted():
@@ -129,30 +164,43 @@ class Job:
             wanted = [key for key in self._wanted() if key not in self._known]
             self.tallies = {k: old[k].merge(tallies[k]) if k in old else tallies[k] for k in wanted}
             self.merged = stop
-            self.outstanding -= 1
+            self._outstanding -= 1
             self._settle()
 
     def _settle(self) -> None:
-        for key, metric in list(self._open.items()):
-            keys = [key, key._replace(model=metric._reference)] if metric._reference else [key]
-            exact = all(each in self._known for each in keys)
-            last = exact or self.merged >= self._settings.most_trials
-            tolerance = self._settings.tolerance_of(key.metric)
-            if key not in self._open or not (last or (tolerance and self.merged >= _FEWEST)):
-                continue
-            own, *others = (self._known.get(each) or self.tallies[each] for each in keys)
-            try:
-                estimate = metric._finish(own, others[0] if others else None)
-            except Exception as error:
-                self.fail(error, key.point)
-                continue
-            if last or Z95 * estimate.stderr <= (tolerance or 0):
-                first = head(own)
-                levels = (
-                    None if first is None else np.sort(first)[(CDF_LEVELS * len(first)).astype(int)]
-                )
-                quantiles = None if levels is None else tuple(levels.tolist())
-                self.cells[key] = Cell(estimate, 0 if exact else self.merged, quantiles)
-                del self._open[key]
-        if self.finished:
-            self.tallies, self._known, self._samplers, self._early = {}, {}, {}, {}
+        """Finish the cells that can be, and go on to the next wave once none is open."""
+        while True:
+            for key, metric in list(self._open.items()):
+                if key in self._open:
+                    self._settle_cell(key, metric)
+            if self._open:
+                return
+            self.tallies, self._known, self._early = {}, {}, {}
+            if not self._waiting:
+                self._samplers = {}
+                return
+            self.merged = 0
+            self._begin(self._next_wave())
+
+    def _settle_cell(self, key: Key, metric: Measurement) -> None:
+        keys = [key, key._replace(model=metric.reference)] if metric.reference else [key]
+        exact = all(each in self._known for each in keys)
+        last = exact or self.merged >= self._settings.most_trials
+        tolerance = self._settings.tolerance_of(key.metric)
+        if not (last or (tolerance and self.merged >= _FEWEST)):
+            return
+        if any(each not in self._known and each not in self.tallies for each in keys):
+            return
+        own, *others = (self._known.get(each) or self.tallies[each] for each in keys)
+        estimated = any(each.model in self._estimated for each in keys)
+        try:
+            estimate = metric.finish(own, others[0] if others else None, estimated=estimated)
+        except Exception as error:
+            self.fail(error, key.point)
+            return
+        if last or Z95 * estimate.stderr <= (tolerance or 0):
+            quantiles = None
+            if (first := getattr(own, "head", None)) is not None:
+                quantiles = tuple(np.sort(first)[(CDF_LEVELS * len(first)).astype(int)].tolist())
+            self.cells[key] = Cell(estimate, 0 if exact else self.merged, quantiles)
+            del self._open[key]

@@ -1,7 +1,6 @@
 """Feeding jobs to an executor."""
 
 import contextlib
-import functools
 import queue
 import signal
 import sys
@@ -12,35 +11,8 @@ from concurrent import futures
 from typing import Any
 
 from chanfw.engine.job import Job
-from chanfw.engine.task import Task, run_task
-from chanfw.errors import ChanfwError, brief
-from chanfw.numerics.threads import single_blas, thread_count
-
-Submit = Callable[[Task], "futures.Future[Any]"]
-
-
-@contextlib.contextmanager
-def _workers(executor: Any) -> Iterator[tuple[Submit, int]]:
-    """Yield a way to submit tasks, and how many to keep under way."""
-    if executor is None:
-        cancelled, count = threading.Event(), thread_count()
-        with single_blas(), futures.ThreadPoolExecutor(count, "chanfw") as pool:
-            try:
-                yield lambda task: pool.submit(run_task, task, cancelled), 3 * count
-            finally:
-                cancelled.set()
-    elif hasattr(executor, "get_executor"):  # a Dask client
-        count = max(4, sum(executor.nthreads().values()))
-        yield functools.partial(executor.get_executor(pure=False).submit, run_task), 3 * count
-    elif hasattr(executor, "submit"):
-        yield (
-            functools.partial(executor.submit, run_task),
-            3 * getattr(executor, "_max_workers", 32),
-        )
-    else:
-        raise ChanfwError(
-            f"executor is {brief(executor)}. Give a concurrent.futures executor or a Dask client."
-        )
+from chanfw.engine.task import Task
+from chanfw.engine.workers import explained, workers
 
 
 @contextlib.contextmanager
@@ -89,7 +61,7 @@ def run_jobs(
     pending: dict[futures.Future[Any], tuple[Job, Task]] = {}
     done: queue.SimpleQueue[futures.Future[Any]] = queue.SimpleQueue()
     with (
-        _workers(executor) as (submit, window),
+        workers(executor) as (submit, window),
         _progress_bar(len(jobs) * trials, progress) as advance,
     ):
 
@@ -103,13 +75,16 @@ def run_jobs(
                 if len(active) >= window or (new := next(waiting, None)) is None:
                     return None
                 new.start()
-                advance(trials if new.finished else new.merged)
+                advance(new.progress)
                 active.extend([] if new.finished else [new])
 
         try:
             while True:
                 while len(pending) < window and (item := next_task()):
-                    pending[future := submit(item[1])] = item
+                    try:
+                        pending[future := submit(item[1])] = item
+                    except Exception as error:
+                        raise explained(error, item[1]) from None
                     future.add_done_callback(done.put)
                 if not active:
                     return
@@ -120,10 +95,10 @@ def run_jobs(
                 job, task = pending.pop(future)
                 if job.finished:
                     continue
-                before = job.merged
+                before = job.progress
                 with _held_interrupt():
                     _collect(job, task, future)
-                advance((trials if job.finished else job.merged) - before)
+                advance(job.progress - before)
                 active = [each for each in active if not each.finished]
                 after_step()
         finally:
@@ -137,6 +112,6 @@ def _collect(job: Job, task: Task, future: "futures.Future[Any]") -> None:
     except (futures.BrokenExecutor, futures.CancelledError):
         raise
     except Exception as error:
-        job.fail(error)
+        job.fail(explained(error, task))
     else:
         job.receive(task, tallies)

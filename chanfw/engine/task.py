@@ -3,34 +3,29 @@
 import functools
 import hashlib
 import threading
+import traceback
 from typing import Any, NamedTuple
 
-from chanfw.measuring.base import Metric
 from chanfw.measuring.draws import Draws
+from chanfw.measuring.measurement import Measurement
 from chanfw.numerics import backend, streams
 from chanfw.numerics.threads import as_worker
-from chanfw.prepared.model import Sampler
-
-
-class Key(NamedTuple):
-    """One number of a study."""
-
-    point: int
-    model: str
-    metric: str
+from chanfw.prepared.model import PreparedModel
+from chanfw.results.outcome import Key
 
 
 class Task(NamedTuple):
     """Trials `start` to `stop`, in chunks of `chunk`, for the given cells."""
 
-    samplers: dict[str, Sampler]
-    cells: dict[Key, Metric]
+    samplers: dict[str, PreparedModel]
+    cells: dict[Key, Measurement]
     start: int
     stop: int
     chunk: int
     seed: int
     dtype: str
     repeats: int  # trials of each model in the whole study, which decides on numba
+    wave: int
 
 
 def _stream_of(model: str) -> int:
@@ -53,9 +48,10 @@ def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, 
                 draws = Draws(sampler, min(task.chunk, task.stop - start), rng, task.dtype)
                 for key, metric in list(cells.items()):
                     try:
-                        tally = metric._tally(draws)
+                        tally = metric.tally(draws)
                         tallies[key] = tallies[key].merge(tally) if key in tallies else tally
                     except Exception as error:
+                        traceback.clear_frames(error.__traceback__)  # they hold the draws
                         tallies[key] = error
                         del cells[key]
     return tallies

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
+from typing_extensions import override
 
 from chanfw import fields, limits
-from chanfw.errors import ChanfwError
+from chanfw.errors import ChanfwError, warn
 from chanfw.fading.response import sum_taps, sum_taps_at_nodes
+from chanfw.fading.signals import checked_signal
 from chanfw.fading.sinusoids import Part, Waves, evaluate
+from chanfw.fading.stream import Stream
 from chanfw.link.cluster import DELAY
+from chanfw.link.views import Wave
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor
+from chanfw.numerics.sandwich import Sandwich
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.values import Array, frozen
-
-if TYPE_CHECKING:
-    from chanfw.fading.stream import Stream
 
 _AXIS = fields.array(1, empty=True)
 _CYCLES = 16  # of the fastest sinusoid, in a stretch that is interpolated as one
@@ -83,6 +84,7 @@ class Fading:
         parts = [matrix_waves(tap, shifts[:, tap], flat[:, tap]) for tap in range(len(delays))]
         return cls(parts, np.array(delays), values.shape[-2:], size, values.dtype)
 
+    @override
     def __repr__(self) -> str:
         return (
             f"<Fading: {self.shape[0]} rx x {self.shape[1]} tx, {len(self.delays_s)} taps, "
@@ -120,8 +122,8 @@ class Fading:
             _AXIS.on("frequencies_hz", frequencies_hz),
         )
         rx, tx = self.shape
-        symbols = self._signal(
-            "grid", grid, ("times", "frequencies"), (len(times), len(frequencies))
+        symbols = checked_signal(
+            self, "grid", grid, ("times", "frequencies"), (len(times), len(frequencies))
         )
         shape = (self._batch, len(times), len(frequencies), rx)
         limits.check_memory("The received grid", shape, self.dtype.itemsize, "Pass it in parts")
@@ -142,15 +144,43 @@ class Fading:
         signal_power: float = 1.0,
         start_s: float = 0.0,
         rng: Seed = None,
-    ) -> "Stream":
+        bandwidth_hz: float | None = None,
+    ) -> Stream:
         """Return a filter that takes a signal through this channel, block after block.
 
         With `snr_db`, each receive antenna gets white noise of power `signal_power / snr`, where
-        `signal_power` is that of all transmit antennas together. `rng` seeds the noise.
+        `signal_power` is that of all transmit antennas together. `rng` seeds the noise. Delays
+        between samples are right over `bandwidth_hz`, by default 80% of the sample rate.
         """
-        from chanfw.fading.stream import Stream
+        return Stream(self, sample_rate_hz, snr_db, signal_power, start_s, rng, bandwidth_hz)
 
-        return Stream(self, sample_rate_hz, snr_db, signal_power, start_s, rng)
+    def transformed(
+        self, left: ArrayLike | None = None, right: ArrayLike | None = None
+    ) -> "Fading":
+        """Return the realisation left · H · right, for square matrices or numbers."""
+        change = Sandwich(self.shape, left, right)
+        return self._with([part.transformed(change) for part in self._parts], self.size)
+
+    def plus(self, wave: Wave) -> "Fading":
+        """Return the realisation with a wave added to its first tap."""
+        flat = wave.matrix.astype(self.dtype).ravel()
+        gains = np.broadcast_to(flat, (self._batch, 1, flat.size))
+        part = matrix_waves(0, np.full((self._batch, 1), wave.doppler_hz), gains)
+        return self._with([*self._parts, part._replace(fixed=True)], self.size)
+
+    def unbatched(self) -> "Fading":
+        """Return a batch of one as a realisation with no batch axis."""
+        fields.integer(1, 1).on("The size of the batch", self._batch)
+        return self._with(self._parts, None)
+
+    def doppler_lines(self, tap: int) -> tuple[Array, Array]:
+        """Return the shifts in Hz of the waves that fade in a tap, and their relative powers."""
+        own = [part.lines() for part in self._parts if part.tap == tap]
+        shifts, powers = zip((np.zeros(1), np.zeros(1)), *own, strict=True)
+        return np.concatenate(shifts), np.concatenate(powers)
+
+    def _with(self, parts: Sequence[Part], size: int | None) -> "Fading":
+        return Fading(parts, self.delays_s, self.shape, size, self.dtype)
 
     def _respond(self, times: Array, delaying: Array, out: Array) -> None:
         start, span, count = times.min(), float(np.ptp(times)), len(self.delays_s)
@@ -168,40 +198,17 @@ class Fading:
         return values if self.size is not None else np.asarray(values[0])
 
     def _delaying(self, frequencies: Array) -> Array:
+        reach = abs(frequencies).max(initial=0)
+        if 0 < reach < 1e3 and 0 < reach * np.ptp(self.delays_s) < 1e-3 and np.ptp(frequencies):
+            warn(
+                f"frequencies_hz reaches only {reach:g}, over which this channel is flat. It is "
+                "in Hz: write 20 MHz as 20e6."
+            )
         return phasor(-np.outer(frequencies, self.delays_s), self.dtype)
 
     def _stretches(self, count: int, per_time: int = 0) -> list[slice]:
         per_time = max(per_time, len(self.delays_s) * math.prod(self.shape))
         return blocks(count, 2**22 // (self._batch * per_time))
-
-    def _signal(
-        self, name: str, given: ArrayLike, axes: tuple[str, ...], lengths: tuple[int, ...]
-    ) -> Array:
-        """Check a transmitted signal, and return it with a batch axis. A length of -1 is free."""
-        values = np.asarray(given)
-        wanted = (*lengths, self.shape[1])
-        if values.shape == (0,) and lengths == (-1,):
-            values = values.reshape(0, self.shape[1])
-
-        def fits(shape: tuple[int, ...]) -> bool:
-            lead, own = shape[: -len(wanted)], shape[-len(wanted) :]
-            same = all(w in (-1, n) for w, n in zip(wanted, own, strict=False))
-            return same and len(own) == len(wanted) and lead in ((), (self.size,))
-
-        if not fits(values.shape):
-            names = ", ".join(
-                axis if n < 0 else f"{n} {axis}" for axis, n in zip(axes, lengths, strict=True)
-            )
-            swapped = values.ndim > 1 and fits(values.swapaxes(-1, -2).shape)
-            raise ChanfwError(
-                f"{name} has shape {values.shape}, but the channel has {self.shape[1]} transmit "
-                f"antennas. Give shape ({f'[{self.size} batch,] ' if self.size else ''}{names}, "
-                f"{self.shape[1]} tx)." + " Its axes look swapped: transpose it." * swapped
-            )
-        if values.dtype.kind not in "iufc" or not np.isfinite(values).all():
-            fields.array(None, complex).on(name, values)
-        values = values.astype(self.dtype, copy=False)
-        return np.broadcast_to(values, (self._batch, *values.shape[-len(wanted) :]))
 
     def _taps(self, times: Array, origin: float | None = None) -> Array:
         """Return shape (batch, times, taps, rx, tx). With an `origin`, the times count from it."""

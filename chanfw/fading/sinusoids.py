@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor, turns_after
 from chanfw.numerics.products import sum_sinusoids
+from chanfw.numerics.sandwich import Sandwich
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
@@ -33,10 +34,19 @@ class Waves(NamedTuple):
     shift: Array
     left: Array
     right: Array
+    fixed: bool = False
 
-    def scaled(self, gain: float) -> "Waves":
-        """Return this part with its amplitude multiplied."""
-        return self._replace(left=gain * self.left)
+    def transformed(self, change: Sandwich) -> "Waves":
+        """Return this part with each of its matrices changed."""
+        if (self.left.shape[2], self.right.shape[2]) == change.shape:
+            return self._replace(left=change.columns(self.left), right=change.rows(self.right))
+        changed = change(self.right.reshape(-1, *change.shape))
+        return self._replace(right=changed.reshape(self.right.shape))
+
+    def lines(self) -> tuple[Array, Array]:
+        """Return the shifts, and the power that fades at each."""
+        left, right = ((abs(end) ** 2).sum(axis=2, dtype=float) for end in (self.left, self.right))
+        return self.shift.ravel(), (left * right).ravel() * (not self.fixed)
 
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
         """Return shape (batch, times, rx · tx), as one matrix product for each realisation."""
@@ -66,11 +76,24 @@ class Processes(NamedTuple):
     shift: Array
     phase: Array
     mix: Callable[[Array], Array]
-    gain: float = 1.0
+    changes: tuple[Sandwich, ...] = ()
 
-    def scaled(self, gain: float) -> "Processes":
-        """Return this part with its amplitude multiplied."""
-        return self._replace(gain=gain * self.gain)
+    def transformed(self, change: Sandwich) -> "Processes":
+        """Return this part with each of its matrices changed."""
+        return self._replace(changes=(*self.changes, change))
+
+    def lines(self) -> tuple[Array, Array]:
+        """Return the shifts, and the power that fades at each."""
+        _, processes, sinusoids = self.shift.shape
+        powers = (abs(self._matrices(np.eye(processes, dtype=complex))) ** 2).sum(axis=(1, 2))
+        shared = np.broadcast_to(powers[:, None] / sinusoids, self.shift.shape)
+        return self.shift.ravel(), shared.ravel()
+
+    def _matrices(self, rows: Array) -> Array:
+        matrices = self.mix(rows)
+        for change in self.changes:
+            matrices = change(matrices)
+        return matrices
 
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
         """Return shape (batch, times, rx · tx)."""
@@ -110,10 +133,10 @@ class Processes(NamedTuple):
         rows = np.empty((size, count, processes), sums.dtype)
         np.multiply(
             sums.reshape(size, processes, count).swapaxes(1, 2),
-            self.gain / math.sqrt(sinusoids),
+            1 / math.sqrt(sinusoids),
             out=rows,
         )
-        return self.mix(rows.reshape(-1, processes)).reshape(size, count, -1)
+        return self._matrices(rows.reshape(-1, processes)).reshape(size, count, -1)
 
 
 def _powers(first: Array, turns: Array, count: int) -> Array:

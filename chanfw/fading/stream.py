@@ -1,15 +1,16 @@
 """Passing a signal through a realisation, block after block."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from chanfw import fields, limits
-from chanfw.errors import ChanfwError
-from chanfw.fading.delays import delay_filters
-from chanfw.fading.fading import Fading
+from chanfw.errors import ChanfwError, warn
+from chanfw.fading.delays import BAND, delay_filters
+from chanfw.fading.signals import BandWatch, Channel, checked_signal
 from chanfw.numerics import interpolation, streams
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import blocks, for_each, single_blas
@@ -35,14 +36,16 @@ class Stream:
 
     def __init__(
         self,
-        fading: Fading,
+        fading: Channel,
         sample_rate_hz: float,
         snr_db: float | None,
         signal_power: float,
         start_s: float,
         rng: Seed,
+        bandwidth_hz: float | None = None,
     ) -> None:
-        self.fading = fading
+        self.fading: Any = fading
+        """The `Fading` that it was made from."""
         self.sample_rate_hz: float = fields.real(above=0).on("sample_rate_hz", sample_rate_hz)
         if fading.max_doppler_hz > self.sample_rate_hz / 2:
             raise ChanfwError(
@@ -50,13 +53,17 @@ class Stream:
                 f"sample_rate_hz={self.sample_rate_hz:g}, so it would alias. Raise the sample "
                 "rate (it is in Hz) or lower doppler_hz."
             )
+        fields.rate().on("sample_rate_hz", sample_rate_hz)
+        chosen = fields.rate(optional=True).on("bandwidth_hz", bandwidth_hz)
         snr_db = fields.real(-200, 200, optional=True).on("snr_db", snr_db)
         power: float = fields.real(above=0).on("signal_power", signal_power)
         self.noise_power = 0.0 if snr_db is None else power * math.pow(10, -snr_db / 10)
         """The power of the noise at each receive antenna."""
         self._start_s: float = fields.real().on("start_s", start_s)
         self._key = streams.new_key(streams.generator(rng))
-        filters, lag = delay_filters(fading.delays_s, self.sample_rate_hz)
+        band = BAND if chosen is None else chosen / self.sample_rate_hz
+        filters, lag = delay_filters(fading.delays_s, self.sample_rate_hz, band)
+        self._watch: BandWatch | None = BandWatch(band) if lag and chosen is None else None
         self.delay_samples = lag
         """The filter's own lag, on top of the channel's delays: 0 if they are whole samples."""
         self._filters = filters.astype(fading.dtype)
@@ -71,8 +78,8 @@ class Stream:
 
     def reset(self) -> None:
         """Go back to the start: the same input then gives the same output, noise included."""
-        self._position = 0
-        shape = (self.fading._batch, self._filters.shape[1] - 1, self.fading.shape[1])
+        self._position, self._watch = 0, self._watch and BandWatch(BAND)
+        shape = (self.fading.size or 1, self._filters.shape[1] - 1, self.fading.shape[1])
         self._history = np.zeros(shape, self.fading.dtype)
 
     def flush(self) -> Array:
@@ -82,11 +89,12 @@ class Stream:
     def __call__(self, block: ArrayLike) -> Array:
         """Take samples of shape (samples, tx) and return as many, of shape (samples, rx)."""
         fading = self.fading
-        signal = fading._signal("The block", block, ("samples",), (-1,))
+        signal = checked_signal(fading, "The block", block, ("samples",), (-1,))
         (size, count, _), (rx, _) = signal.shape, fading.shape
         limits.check_memory(
             "The output", (size, count, rx), fading.dtype.itemsize, "Pass shorter blocks"
         )
+        self._check_band(signal)
         output = np.empty((size, count, rx), fading.dtype)
         history, memory = self._history, self._history.shape[1]
         length = self._fft_length(count)
@@ -111,7 +119,16 @@ class Stream:
             )
             output += math.sqrt(self.noise_power) * noise.reshape(count, size, rx).swapaxes(0, 1)
         self._history, self._position = history.copy(), self._position + count
-        return fading._shown(output)
+        return output if fading.size else np.asarray(output[0])
+
+    def _check_band(self, signal: Array) -> None:
+        if self._watch and (share := self._watch.stray_share(signal)):
+            self._watch = None
+            warn(
+                f"About {min(share, 1):.1%} of the signal's power lies beyond the central "
+                f"{BAND:.0%} of the sample rate, where delays between samples are not right. Give "
+                "stream() the signal's bandwidth_hz, which adds lag, or raise the sample rate."
+            )
 
     def _nodes(self, samples: float) -> int:
         cycles = self.fading.max_doppler_hz * samples / self.sample_rate_hz
@@ -131,9 +148,9 @@ class Stream:
         """Return the taps at rising output positions. Slow fading is interpolated from a few."""
 
         def exact(positions: Array) -> Array:
-            return self.fading._taps(
-                self._start_s + (positions - self.delay_samples) / self.sample_rate_hz
-            )
+            times = self._start_s + (positions - self.delay_samples) / self.sample_rate_hz
+            taps: Array = self.fading.at(times)
+            return taps if self.fading.size else taps[None]
 
         length = min(2.0**40, _CYCLES * self.sample_rate_hz / (self.fading.max_doppler_hz or 1e-30))
         if length < 2048:

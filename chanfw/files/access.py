@@ -99,15 +99,6 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put a file name, or a key within a file, in front of the enclosed code's messages."""
-    try:
-        yield
-    except ChanfwError as error:
-        raise type(error)(f"{place}: {error}") from None
-
-
-@contextlib.contextmanager
 def damage_reported(path: PathLike, kind: str) -> Iterator[None]:
     """Turn whatever another library raises on a damaged file into a message."""
     try:

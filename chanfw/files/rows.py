@@ -5,12 +5,14 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from chanfw.errors import printable
 from chanfw.files.access import PathLike, atomic
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Lay out rows of text in columns, with a rule under the first."""
     rows = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in rows]
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in ruled)

@@ -1,13 +1,14 @@
 """Angular spectra from the measured correlation matrix of a known array."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.steering import steering_of
 from chanfw.errors import ChanfwError, warn
 from chanfw.numerics.hermitian import semidefinite
 from chanfw.numerics.threads import blocks
@@ -38,7 +39,7 @@ def _broadside_deg(array: ArrayGeometry) -> float | None:
     _, sizes, axes = np.linalg.svd(
         (array.coordinates - array.coordinates[0])[:, :2], full_matrices=False
     )
-    if array._directional or (len(sizes) > 1 and sizes[1] > 1e-9 * sizes[0]):
+    if steering_of(array).directional or (len(sizes) > 1 and sizes[1] > 1e-9 * sizes[0]):
         return None
     return math.remainder(math.degrees(math.atan2(axes[0, 1], axes[0, 0])) + 90, 180)
 
@@ -46,8 +47,40 @@ def _broadside_deg(array: ArrayGeometry) -> float | None:
 def _grid(array: ArrayGeometry, step_deg: float) -> Array:
     broadside = _broadside_deg(array)
     half = 180 if broadside is None else 90
-    step = min(step_deg, 45 / max(array._bandwidth(2), 1))
+    step = min(step_deg, 45 / max(steering_of(array).bandwidth(2), 1))
     return (broadside or 0) + np.linspace(-half, half, 2 * math.ceil(half / step) + 1)
+
+
+def _warn_of_twins(array: ArrayGeometry, found_deg: Iterable[float], grid: Array) -> None:
+    """Warn if the array answers another direction within a grid just as it does one found."""
+    span = grid.max() - grid.min()
+    count = math.ceil(span * max(steering_of(array).bandwidth(2), 1) / 4) + 2
+    angles = np.linspace(grid.min(), grid.max(), min(max(count, 721), 2**24 // len(array)))
+    steered = array.response(angles)
+    gains = (abs(steered) ** 2).sum(axis=1)
+    for angle in found_deg if len(array) > 1 else ():
+        own = array.response(angle)
+        gain = np.vdot(own, own).real
+        likeness = abs(steered @ own.conj()) ** 2 / (gains * gain).clip(1e-300)
+        # Directions that are joined to this one by high likeness are its own beam.
+        beams = np.cumsum(likeness < 0.99)
+        nearest = abs((angles - angle + 180) % 360 - 180).argmin()
+        if span > 359.9:
+            beams[beams == beams[-1]] = beams[0]
+        twins = (likeness > 0.999) & (gains > 0.1 * gain) & (beams != beams[nearest])
+        if twins.any():
+            warn(
+                f"This array cannot tell waves from {math.remainder(angle, 360):.1f}° and from "
+                f"{angles[(likeness * twins).argmax()]:.1f}° apart, so either may be the true "
+                "one. Use what else you know of the directions, or elements under half a "
+                "wavelength apart."
+            )
+            return
+
+
+def _spectrum(array: ArrayGeometry, angles: Array, powers: Array) -> Tabulated:
+    _warn_of_twins(array, [float(angles[powers.argmax()])], angles)
+    return Tabulated(angles, powers)
 
 
 def _scan(
@@ -80,7 +113,7 @@ def bartlett(
     30.0
     """
     angles, power, gain = _scan(_checked(matrix, array), array, azimuth_deg)
-    return Tabulated(angles, power / gain.clip(1e-300))
+    return _spectrum(array, angles, power / gain.clip(1e-300))
 
 
 def capon(
@@ -99,7 +132,7 @@ def capon(
     angles, power, gain = _scan(
         np.linalg.inv(values + added * np.eye(len(values))), array, azimuth_deg
     )
-    return Tabulated(angles, gain / power.clip(1e-300))
+    return _spectrum(array, angles, gain / power.clip(1e-300))
 
 
 class _Search:
@@ -205,6 +238,7 @@ def fit_clusters(
     means, spreads = angles.reshape(-1, 2).T
     if (broadside := _broadside_deg(array)) is not None:
         means = broadside + np.degrees(np.arcsin(np.sin(np.radians(means - broadside))))
+    _warn_of_twins(array, means[powers > 1e-3 * powers.max()], _grid(array, 4))
     order = np.argsort(-powers, kind="stable")
     spectra = [family(math.remainder(means[i], 360), float(spreads[i])) for i in order]
     return Mixture(spectra, powers[order] / (powers.sum() or 1))

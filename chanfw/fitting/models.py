@@ -6,8 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, ContractError, brief, suggest, warn
-from chanfw.files.access import PathLike, as_path, located
+from chanfw.errors import ChanfwError, ContractError, brief, located, suggest, warn
+from chanfw.files.access import PathLike, as_path
 from chanfw.formats import documents
 from chanfw.formats.codec import Decoder, encode, is_complete
 from chanfw.models.replay import Replay
@@ -15,19 +15,24 @@ from chanfw.models.rician import Rician
 from chanfw.prepared.generator import ChannelGenerator
 from chanfw.readers.channels import read_channels, unit_power
 from chanfw.registry import Registry, default_registry
+from chanfw.screening import screen, screen_phase
 from chanfw.values import Array
 
 _GENERATOR = fields.instance(ChannelGenerator)
 _NUMBERS_EACH = 10  # measured real numbers for each parameter, below which a fit is mostly noise
 
 
-def measured(channels: ArrayLike) -> Array:
+def measured(channels: ArrayLike, rician: bool) -> Array:
     """Check matrices of shape (samples, rx, tx), and scale them together to unit mean power."""
     values = fields.array(None, complex).on("channels", channels)
     if values.ndim != 3:
         raise ChanfwError(f"channels has shape {values.shape}. Give shape (samples, rx, tx).")
     with located("channels"):
-        return unit_power(values)
+        values = unit_power(values)
+    screen("channels", values)
+    if fields.instance(bool).on("rician", rician):
+        screen_phase(values)
+    return values
 
 
 def _family(model: str | type[ChannelGenerator], registry: Registry | None) -> Any:
@@ -61,8 +66,14 @@ def fit(
     >>> round(float(fit(H, "kronecker").rx_matrix[1, 0].real), 1)
     0.7
     """
-    values, family = measured(channels), _family(model, registry)
-    mean = values.mean(axis=0) if fields.instance(bool).on("rician", rician) else None
+    return fit_measured(measured(channels, rician), model, rician, registry)
+
+
+def fit_measured(
+    values: Array, model: str | type[ChannelGenerator], rician: bool, registry: Registry | None
+) -> ChannelGenerator:
+    """Fit a model to channels that are checked and scaled."""
+    family, mean = _family(model, registry), values.mean(axis=0) if rician else None
     if mean is not None and (abs(mean) ** 2).mean() > 1 - 1e-12:
         raise ChanfwError("All samples are the same, so nothing fades. Give samples that differ.")
     fitted = family.fit(values if mean is None else unit_power(values - mean))

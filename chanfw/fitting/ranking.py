@@ -8,14 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.ula import ULA
 from chanfw.beamspace import beamspace_powers
-from chanfw.errors import ChanfwError, warn
+from chanfw.errors import ChanfwError, printable, warn
 from chanfw.files.access import PathLike
 from chanfw.files.rows import aligned, write_rows
-from chanfw.fitting.models import fit, measured
+from chanfw.fitting.models import fit_measured, measured
 from chanfw.link.link import Link
 from chanfw.measuring.tallies import Distribution
 from chanfw.metrics.capacity import Capacity
@@ -25,7 +26,8 @@ from chanfw.numerics import streams
 from chanfw.numerics.hermitian import sample_covariance
 from chanfw.numerics.streams import Seed
 from chanfw.plots.figures import draw_beamspace, literal, panels
-from chanfw.prepared.generator import ChannelGenerator, check_covariance, checked_covariance
+from chanfw.prepared.generator import ChannelGenerator, prepare
+from chanfw.prepared.model import check_covariance
 from chanfw.readers.channels import unit_power
 from chanfw.registry import Registry
 from chanfw.values import Array
@@ -58,6 +60,7 @@ class Ranking:
     def _table(self) -> list[dict[str, Any]]:
         return [*self.rows, {"model": f"floor ({_FLOOR})", "parameters": None, **self.floor}]
 
+    @override
     def __repr__(self) -> str:
         lines = [
             [
@@ -69,7 +72,7 @@ class Ranking:
             for rank, row in enumerate(self._table(), 1)
         ]
         titles = ["rank", "model", "parameters", *CRITERIA.values()]
-        return f"{aligned([titles, *lines])}\n{self._note}"
+        return f"{aligned([titles, *lines])}\n{printable(self._note)}"
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -126,7 +129,7 @@ def rank_models(
     by = fields.choice(*CRITERIA).on("by", by)
     names = dict.fromkeys(fields.sequence(fields.instance(str)).on("models", models))
     probability, capacity = PROBABILITY.on("probability", probability), Capacity(snr_db)
-    fitting, held_out = _split(measured(channels), fields.integer(2).on("blocks", blocks))
+    fitting, held_out = _split(measured(channels, rician), fields.integer(2).on("blocks", blocks))
     link = Link(tx=ULA(fitting.shape[2]), rx=ULA(fitting.shape[1]))
     check_covariance(link, 0)
     if len(held_out) * min(probability, 1 - probability) < 5:
@@ -153,12 +156,12 @@ def rank_models(
         }
 
     floor, seed = judge(_FLOOR, sample_covariance(fitting), fitting), streams.root_seed(rng)
-    fitted = {name: fit(fitting, name, rician=rician, registry=registry) for name in names}
+    fitted = {name: fit_measured(fitting, name, rician, registry) for name in names}
     rows: list[dict[str, Any]] = [
         {"model": name, "parameters": model.parameter_count()}
         | judge(
             name,
-            checked_covariance(model, link),
+            prepare(model, link).covariance(),
             model.sample(link, min(_DRAWS, 2**25 // fitting[0].size), rng=seed),
         )
         for name, model in fitted.items()

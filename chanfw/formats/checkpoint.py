@@ -1,6 +1,7 @@
 """Saving a study's progress, and taking it up again."""
 
 import base64
+import functools
 import hashlib
 import json
 import time
@@ -10,16 +11,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from chanfw.engine.job import Cell, Job
-from chanfw.engine.task import Key
-from chanfw.errors import ChanfwError
+from chanfw.digests import Digester
+from chanfw.engine.job import Job
+from chanfw.errors import ChanfwError, warn
 from chanfw.files.access import PathLike, check_writable
 from chanfw.formats import documents
 from chanfw.formats.codec import encode
 from chanfw.measuring.tallies import CovarianceSums, Distribution, Estimate, Moments
 from chanfw.registry import Registry
+from chanfw.results.outcome import Cell, Key
 from chanfw.results.settings import Settings
-from chanfw.sweeps.sweep import Setup
+from chanfw.sweeps.setups import Setup
 
 _TALLIES: dict[str, Any] = {
     "moments": Moments,
@@ -60,6 +62,25 @@ def _fingerprint(setups: Sequence[Setup], registry: Registry) -> str:
     return digest.hexdigest()
 
 
+def _contents(setups: Sequence[Setup], registry: Registry) -> tuple[str, Digester]:
+    """Digest what no name or parameter shows: functions, classes, and all that they hold."""
+    plugins = {
+        entry.target.__module__.partition(".")[0]
+        for entry in registry.entries()
+        if entry.distribution != "local"
+    }
+    digester = Digester(plugins)
+    parts = [
+        (
+            None if isinstance(link, Exception) else link,
+            dict(models),
+            [dict(m) for m in metrics.values()],
+        )
+        for link, models, metrics in setups
+    ]
+    return digester(parts), digester
+
+
 class Checkpoint:
     """A file with a study's finished numbers and partial tallies."""
 
@@ -68,6 +89,10 @@ class Checkpoint:
     ) -> None:
         self._path = path
         self._study = _fingerprint(setups, registry)
+        self._digest = functools.partial(_contents, setups, registry)
+        contents, self._digester = self._digest()
+        # A component may count its calls or fill a cache, so it is known before and after a run.
+        self._contents = [contents]
         self._saved: list[tuple[int, dict[Key, Cell], dict[Key, Any]]] = []
         self._next = time.monotonic() + 1
         self.settings = settings
@@ -75,6 +100,41 @@ class Checkpoint:
         if check_writable(path).exists():
             with documents.reading(path, "checkpoint") as content:
                 self._read(content, len(setups))
+        elif self._digester.blind:
+            warn(f"{path} will not be resumed: {self._blindness()}")
+
+    def _blindness(self) -> str:
+        return (
+            f"the study holds {self._digester.blind[0]}, whose contents cannot be compared. Keep "
+            "only data and functions in models, arrays and metrics."
+        )
+
+    def _compare_code(self, content: dict[str, Any]) -> None:
+        """Refuse or warn of what the names and parameters do not show."""
+        if self._digester.blind:
+            raise ChanfwError(f"this checkpoint cannot be resumed: {self._blindness()}")
+        if "contents" not in content:
+            if self._digester.captures:
+                warn(
+                    f"{self._path} has no record of the values that the study's functions hold. "
+                    "If you changed any, delete it and start again."
+                )
+            return
+        if self._contents[0] not in content["contents"]:
+            raise ChanfwError(
+                "this checkpoint is of a different study: the code of a part differs, or a value "
+                "that the code holds, or the version of Python. Give another file name, or delete "
+                "it to start again."
+            )
+        self._contents.insert(0, content["contents"][0])
+        ours = self._digester.installed
+        if changed := [
+            n for n, digest in content["installed"].items() if ours.get(n, digest) != digest
+        ]:
+            warn(
+                f"The code of {changed[0]} has changed since {self._path} was written. If its "
+                "numbers have too, delete the checkpoint and start again."
+            )
 
     def _read(self, content: dict[str, Any], count: int) -> None:
         theirs = Settings(**content["settings"])
@@ -93,6 +153,7 @@ class Checkpoint:
                 f"this checkpoint is of a different study: {'; '.join(differences)}. Give another "
                 "file name, or delete it to start again."
             )
+        self._compare_code(content)
         for job in content["jobs"]:
             cells = {
                 Key(*key): Cell(Estimate(*estimate), trials, quantiles and tuple(quantiles))
@@ -122,6 +183,13 @@ class Checkpoint:
             }
             for job in jobs
         ]
-        content = {"study": self._study, "settings": attrs.asdict(settings), "jobs": states}
+        later = [] if when_due else [self._digest()[0]]
+        content = {
+            "study": self._study,
+            "contents": list(dict.fromkeys([*self._contents, *later])),
+            "installed": self._digester.installed,
+            "settings": attrs.asdict(settings),
+            "jobs": states,
+        }
         documents.write(self._path, "checkpoint", content)
         self._next = time.monotonic() + max(1, 20 * (time.monotonic() - started))

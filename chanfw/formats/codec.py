@@ -1,7 +1,6 @@
 """Components to and from the tables of TOML and JSON, by their registered names."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,11 @@ import attrs
 import numpy as np
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, ContractError, brief, explain, suggest
-from chanfw.files.access import as_path, located
+from chanfw.errors import ChanfwError, ContractError, brief, explain, located, suggest
+from chanfw.files.access import as_path
 from chanfw.formats.documents import plain
 from chanfw.registry import Entry, Registry
-from chanfw.values import Value, keywords
+from chanfw.values import Value, keywords, stated, takes_any_keyword
 
 _IMPLIED = {"link": "link", "clusters": "cluster", "line_of_sight": "line-of-sight"}
 _UNREGISTERED = "python:"
@@ -25,24 +24,12 @@ def _qualified(target: Any) -> str:
     return f"{_UNREGISTERED}{named.__module__}.{named.__qualname__}"
 
 
-_keywords = functools.cache(keywords)
-
-
 def _encode_call(target: Any, arguments: dict[str, Any], registry: Registry) -> dict[str, Any]:
-    """Leave out parameters at their default, so that adding one changes no file or checkpoint."""
     entry = registry.find(target)
     table = {"type": registry.label(entry) if entry else _qualified(target)}
-    known = _keywords(target)
-    for name, item in arguments.items():
-        default = known[name].default if name in known else ...
-        unset = item is None and default is attrs.NOTHING
-        if not unset and not (
-            isinstance(item, str | int | float | None)
-            and type(item) is type(default)
-            and item == default
-        ):
-            table[name] = encode(item, registry)
-    return table
+    return table | {
+        name: encode(item, registry) for name, item in stated(target, arguments).items()
+    }
 
 
 def encode(value: Any, registry: Registry) -> Any:
@@ -120,9 +107,7 @@ class Decoder:
                 )
             entry = self.registry.get(name)
             known = keywords(entry.target)
-            open_ended = any(
-                p.kind is p.VAR_KEYWORD for p in inspect.signature(entry.target).parameters.values()
-            )
+            open_ended = takes_any_keyword(entry.target)
             for unknown in (n for n in given if n not in known and not open_ended):
                 raise ChanfwError(
                     f"{entry.name} has no parameter {unknown!r}. {suggest(unknown, known)}"

@@ -3,29 +3,16 @@
 import json
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from chanfw.errors import require
+from chanfw.errors import printable, require
 from chanfw.files import matfile
 from chanfw.files.access import PathLike, atomic
 from chanfw.files.rows import aligned, write_rows
-from chanfw.sweeps.sweep import COLUMNS, describe
-
-if TYPE_CHECKING:
-    from chanfw.results.results import Results
-
-DETAILS = ("route", "trials", "noise_floor")
-
-
-def _swept(results: "Results") -> list[str]:
-    return [name for axis in results._axes for name in axis]
-
-
-def short(value: Any) -> str:
-    """Return a swept value for a table or a legend."""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+from chanfw.results.outcome import DETAILS, Outcome
+from chanfw.sweeps.axes import COLUMNS, describe, short
 
 
 def _number(row: dict[str, Any]) -> str:
@@ -42,76 +29,80 @@ def _number(row: dict[str, Any]) -> str:
     return text if row["noise_floor"] is None else f"{text} (noise floor {row['noise_floor']:.2g})"
 
 
-def table(results: "Results") -> str:
+def table(results: Outcome) -> str:
     """Return a line for each point and model, with a column for each metric."""
-    swept = _swept(results)
-    titles = [f"{name} ({unit})" if unit else name for name, unit in results._units.items()]
+    swept = results.swept
+    titles = [f"{name} ({unit})" if unit else name for name, unit in results.units.items()]
     lines: dict[tuple[int, str], list[str]] = {}
-    column = {name: len(swept) + 1 + index for index, name in enumerate(results._units)}
-    for key, row in zip(results._cells, results.details, strict=True):
+    column = {name: len(swept) + 1 + index for index, name in enumerate(results.units)}
+    for key, row in zip(results.cells, results.details(), strict=True):
         start = [*(short(row[name]) for name in swept), key.model, *[""] * len(titles)]
         lines.setdefault(key[:2], start)[column[key.metric]] = _number(row)
-    counts = sorted({cell.trials for cell in results._cells.values()} - {0})
+    counts = sorted({cell.trials for cell in results.cells.values()} - {0})
     notes = []
     if counts:
         trials = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
-        notes.append(f"± is one standard error; {trials} trials; seed {results.seed}")
-    for failure in results.failures:
+        notes.append(f"± is one standard error; {trials} trials; seed {results.settings.seed or 0}")
+    for failure in results.failures():
         error = failure.pop("error")
         notes.append(f"Failed at {describe(failure)}: {error}")
-    return "\n".join([aligned([[*swept, "model", *titles], *lines.values()]), *notes])
+    return "\n".join(
+        [aligned([[*swept, "model", *titles], *lines.values()]), *map(printable, notes)]
+    )
 
 
-def _columns(results: "Results", details: bool = True) -> list[str]:
-    return [*_swept(results), *COLUMNS, *(DETAILS if details else ())]
+def _columns(results: Outcome, details: bool = True) -> list[str]:
+    return [*results.swept, *COLUMNS, *(DETAILS if details else ())]
 
 
-def data_frame(results: "Results") -> Any:
+def data_frame(results: Outcome) -> Any:
     """Return a pandas DataFrame."""
-    return require("pandas", "data").DataFrame(results.details, columns=_columns(results))
+    return require("pandas", "data").DataFrame(results.details(), columns=_columns(results))
 
 
-def dataset(results: "Results") -> Any:
+def dataset(results: Outcome) -> Any:
     """Return an xarray Dataset. Tied names are coordinates along the first of them."""
     xarray = require("xarray", "data")
-    models, metrics = list(results._models), list(results._units)
-    dims = [*(next(iter(axis)) for axis in results._axes), "model", "metric"]
+    models, metrics = list(results.models), list(results.units)
+    dims = [*(next(iter(axis)) for axis in results.axes), "model", "metric"]
     coords = {
-        name: (next(iter(axis)), list(v)) for axis in results._axes for name, v in axis.items()
+        name: (next(iter(axis)), list(v)) for axis in results.axes for name, v in axis.items()
     }
     coords |= {"model": ("model", models), "metric": ("metric", metrics)}
-    coords["unit"] = ("metric", list(results._units.values()))
+    coords["unit"] = ("metric", list(results.units.values()))
     grids = {
         name: np.stack(
-            [np.stack([results._grid(a, b, part) for b in metrics], -1) for a in models], -2
+            [np.stack([results.grid(a, b, part) for b in metrics], -1) for a in models], -2
         )
         for part, name in enumerate(("value", "stderr"))
     }
     return xarray.Dataset(
-        {k: (dims, grid) for k, grid in grids.items()}, coords, {"seed": str(results.seed)}
+        {k: (dims, grid) for k, grid in grids.items()},
+        coords,
+        {"seed": str(results.settings.seed or 0)},
     )
 
 
-def write_csv(path: PathLike, results: "Results", details: bool) -> None:
+def write_csv(path: PathLike, results: Outcome, details: bool) -> None:
     """Write UTF-8 CSV."""
     columns = _columns(results, details)
-    write_rows(path, [columns, *([row[name] for name in columns] for row in results.details)])
+    write_rows(path, [columns, *([row[name] for name in columns] for row in results.details())])
 
 
-def write_json(path: PathLike, results: "Results") -> None:
+def write_json(path: PathLike, results: Outcome) -> None:
     """Write strict JSON, where an infinite number becomes null."""
     rows = [
         {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
-        for row in results.details
+        for row in results.details()
     ]
     with atomic(path) as file:
         file.write(json.dumps(rows, indent=1).encode())
 
 
-def write_mat(path: PathLike, results: "Results") -> None:
+def write_mat(path: PathLike, results: Outcome) -> None:
     """Write a version 5 MAT-file of column vectors and cell arrays."""
     variables: dict[str, Any] = {}
-    rows = results.details
+    rows = results.details()
     for name in reversed(_columns(results)):  # the fixed columns keep their names
         cells = [math.nan if row[name] is None else row[name] for row in rows]
         numeric = not any(isinstance(cell, str) for cell in cells)

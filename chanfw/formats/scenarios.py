@@ -10,23 +10,24 @@ import attrs
 import numpy as np
 
 from chanfw import fields, limits
-from chanfw.errors import ChanfwError, brief, suggest
-from chanfw.files.access import PathLike, as_path, located, read_text
+from chanfw.errors import ChanfwError, brief, located, suggest
+from chanfw.files.access import PathLike, as_path, read_text
 from chanfw.formats.codec import Decoder, encode
 from chanfw.formats.documents import check_version
 from chanfw.link.link import Link
 from chanfw.registry import Registry
 from chanfw.results.settings import Settings
-from chanfw.study.scenario import Scenario
-from chanfw.sweeps import sweep
+from chanfw.sweeps.axes import add_axes
+from chanfw.sweeps.recorded import Recorded
+from chanfw.sweeps.setups import Setup
 
 _SETTINGS = tuple(attrs.fields_dict(Settings))
 _KEYS = ("link", "models", "metrics", "sweep", "tied", "format_version", *_SETTINGS)
 _RANGE = {"start", "stop", "count"}
 
 
-def read_scenario(path: PathLike, registry: Registry) -> Scenario:
-    """Read a scenario file."""
+def read_scenario(path: PathLike, registry: Registry) -> dict[str, Any]:
+    """Read a scenario file into the arguments of `Scenario`."""
     table = read_toml(path)
     with located(path):
         return from_table(table, Decoder(registry, as_path(path).parent))
@@ -80,8 +81,8 @@ def _swept(table: dict[str, Any], decoder: Decoder, prefix: str = "") -> Iterato
             yield from _swept(given, decoder, f"{name}.")
 
 
-def from_table(table: dict[str, Any], decoder: Decoder) -> Scenario:
-    """Build a scenario from the tables of a file."""
+def from_table(table: dict[str, Any], decoder: Decoder) -> dict[str, Any]:
+    """Return the arguments of `Scenario` that the tables of a file describe."""
     check_version(table.get("format_version", 1))
     for key in (key for key in table if key not in _KEYS):
         raise ChanfwError(f"unknown key {key!r}. {suggest(key, _KEYS)}")
@@ -95,54 +96,34 @@ def from_table(table: dict[str, Any], decoder: Decoder) -> Scenario:
         for group in ("models", "metrics")
     }
     tied = table.get("tied", [])
-    axes = sweep.add_axes(
-        (), dict(_swept(_table("sweep", table.get("sweep", {})), decoder)), tied=False
-    )
+    axes = add_axes((), dict(_swept(_table("sweep", table.get("sweep", {})), decoder)), tied=False)
     for group in tied if isinstance(tied, list) else [tied]:
-        axes = sweep.add_axes(axes, dict(_swept(_table("tied", group), decoder)), tied=True)
+        axes = add_axes(axes, dict(_swept(_table("tied", group), decoder)), tied=True)
     if isinstance(table["link"], list):
-        link: Any = _Recorded([decoder.value(each, "link", "link") for each in table["link"]], axes)
+        link: Any = Recorded([decoder.value(each, "link", "link") for each in table["link"]], axes)
     else:
         link = _link(_table("link", table["link"]), decoder)
     settings = Settings(**{key: table[key] for key in _SETTINGS if table.get(key) is not None})
-    return Scenario(link, **groups, _axes=axes, _settings=settings, _registry=decoder.registry)
-
-
-class _Recorded:
-    """Stands in for a link function, with the links that it returned at each point."""
-
-    def __init__(self, links: list[Link | None], axes: Sequence[sweep.Axis]) -> None:
-        points = sweep.points(axes)
-        if len(links) != len(points):
-            raise ChanfwError(f"link is a list of {len(links)}. Give one [link] table.")
-        self._links = list(zip(points, links, strict=True))
-
-    def __call__(self, **values: Any) -> Link:
-        for point, link in self._links:
-            if link and all(
-                name in point and point[name] is value for name, value in values.items()
-            ):
-                return link
-        raise ChanfwError(
-            f"No link was saved for {sweep.describe(values)}. Use the original function."
-        )
+    return {
+        "link": link,
+        **groups,
+        "_axes": axes,
+        "_settings": settings,
+        "_registry": decoder.registry,
+    }
 
 
 def to_table(
-    scenario: Scenario, setups: Sequence[sweep.Setup], registry: Registry
+    scenario: dict[str, Any], setups: Sequence[Setup], registry: Registry
 ) -> dict[str, Any]:
-    """Describe a scenario. A link function with no registered name is replaced by its links."""
-    link: Any = scenario.link
+    """Do the reverse. A link function with no registered name is replaced by its links."""
+    link = scenario["link"]
     if not (
         isinstance(link, Link)
         or (isinstance(link, functools.partial) and registry.find(link.func) and not link.args)
     ):
         links = {point: setup.link for setup in setups for point in setup.metrics}
         link = [each if isinstance(each, Link) else None for _, each in sorted(links.items())]
-    content = {
-        "link": link,
-        "models": scenario.models,
-        "metrics": scenario.metrics,
-        "tied": scenario._axes,
-    }
-    return encode(content, registry) | attrs.asdict(scenario._settings)  # type: ignore[no-any-return]
+    content = {"link": link, **{group: scenario[group] for group in ("models", "metrics")}}
+    table: dict[str, Any] = encode(content | {"tied": scenario["_axes"]}, registry)
+    return table | attrs.asdict(scenario["_settings"])

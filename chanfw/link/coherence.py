@@ -1,60 +1,115 @@
 """Coherence time and bandwidth, from the correlation functions themselves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from chanfw import fields
-from chanfw.link.link import Link
-from chanfw.link.motion import tap_autocorrelation, tap_shifts
+from chanfw.errors import warn
+from chanfw.link.motion import Motion
+from chanfw.link.views import Wave
+from chanfw.values import Array
 
 _LEVEL = fields.real(above=0, below=1)
+_DEPTH = 1e-3  # a dip below the level that is shallower than this may be stepped over
+_SAMPLES = 512
+
+Spectrum = tuple[Array, Array]  # rates in turns for each unit of offset, and their shares of 1
 
 
-def _first_crossing(correlation: Callable[[float], complex], spread: float, level: float) -> float:
-    """Find where |correlation| first falls to a level, given the RMS width of its spectrum."""
+def _merged(rates: Array, shares: Array) -> Spectrum:
+    """Join lines whose rates are equal but for rounding."""
+    order = np.argsort(rates := rates[shares > 0])
+    rates, shares = rates[order], shares[shares > 0][order]
+    apart = np.diff(rates, prepend=-np.inf) > 1e-12 * abs(rates).max(initial=0)
+    return rates[apart], np.bincount(np.cumsum(apart) - 1, shares)
+
+
+def _period(rates: Array) -> float:
+    """Return the offset after which the magnitude of a sum of lines repeats, or infinity."""
+    span, common = float(np.ptp(rates)), 0.0
+    for gap in np.diff(rates):
+        while gap > 1e-9 * span:  # Euclid's algorithm
+            common, gap = gap, abs(math.remainder(common, gap))
+    return 1 / common if common > 1e-7 * span else math.inf
+
+
+def _steps(rates: Array, shares: Array) -> Callable[[float], float]:
+    """Return the longest step in which the magnitude cannot fall by a given margin.
+
+    A line at the distance d from the median moves it by at most share · min(2, 2π d · step).
+    """
+    order = np.argsort(rates)
+    distance = abs(rates - rates[order][np.searchsorted(np.cumsum(shares[order]), 0.5)])
+    order = np.argsort(-distance)[: np.count_nonzero(distance)]
+    steps, shares = 1 / (np.pi * distance[order]), shares[order]
+    slower = np.append(np.cumsum((shares / steps)[::-1])[-2::-1], 0)
+    falls = np.append(0, 2 * (np.cumsum(shares) + steps * slower))
+    steps = np.append(0, steps)
+    return lambda margin: float(np.interp(margin, falls, steps))
+
+
+def _first_crossing(
+    what: str,
+    correlation: Callable[[float], complex],
+    whole: Spectrum,
+    lines: Spectrum,
+    level: float,
+    most_steps: int,
+) -> float:
+    """Find where |correlation| first falls to a level. Only its `lines` do not die away."""
     from scipy.optimize import brentq
 
-    level = _LEVEL.on("level", level)
-    if spread == 0:
+    level, (rates, shares) = _LEVEL.on("level", level), _merged(*lines)
+    strongest, lasting = shares.max(initial=0), shares.sum()
+    spread = math.sqrt(whole[1] @ (whole[0] - whole[1] @ whole[0]) ** 2)
+    if 2 * strongest - 1 > level or spread <= 1e-12 * abs(whole[0]).max():
         return math.inf
-    low = 0.0
-    while low < 20 / spread:
-        # The magnitude cannot fall faster than 2π · spread, so this step skips no crossing
-        # deeper than 0.005.
-        high = low + max(abs(correlation(low)) - level, 0.005) / (2 * math.pi * spread)
-        if abs(correlation(high)) <= level:
-            return float(
-                brentq(lambda x: abs(correlation(x)) - level, low, high, xtol=high * 1e-13)
-            )
+    horizon = _period(rates) if lasting > 1 - 1e-9 else math.inf
+    room = 2 * strongest - lasting - level  # by which the lines alone stay above the level
+    step, low, value, stirred = _steps(*whole), 0.0, 1 + 0j, 10 / spread
+    for _ in range(most_steps):
+        high = low + step(max(abs(value) - level, _DEPTH))
+        if abs(value := correlation(high)) <= level:
+            root = brentq(lambda x: abs(correlation(x)) - level, low, high, xtol=high * 1e-13)
+            return float(root)
+        if room > 0 and abs(value - np.exp(-2j * np.pi * high * rates) @ shares) >= room:
+            stirred = max(stirred, high)
+        if high > horizon or (room > 0 and high > 2 * stirred):
+            return math.inf
         low = high
+    warn(f"The correlation stays above {level:g} up to {low:.3g} {what}, where the search ended.")
     return math.inf
 
 
-def coherence_bandwidth(link: Link, level: float) -> float:
-    """Return the coherence bandwidth in Hz."""
-    powers = link.tap_powers
-    return _first_crossing(
-        lambda offset: complex(powers @ np.exp(-2j * np.pi * offset * link.delays_s)),
-        link.rms_delay_spread_s,
-        level,
-    )
+def coherence_bandwidth(delays_s: Array, powers: Array, level: float) -> float:
+    """Return the coherence bandwidth in Hz, for taps with these shares of the power."""
+    taps = delays_s - delays_s[0], powers
+
+    def correlation(offset: float) -> complex:
+        return complex(powers @ np.exp(-2j * np.pi * offset * taps[0]))
+
+    return _first_crossing("Hz", correlation, taps, taps, level, 200_000)
 
 
-def coherence_time(link: Link, level: float) -> float:
+def coherence_time(motions: Sequence[Motion], direct: Wave | None, level: float) -> float:
     """Return the coherence time in seconds."""
-    taps = [tap for tap in link._taps if tap.power]
-    share = link.line_of_sight.share if link.line_of_sight else 0.0
-    direct = link._direct[1] if link._direct else 0.0
+    steady = 0.0 if direct is None else float(np.mean(abs(direct.matrix) ** 2))
+    sight = np.array([0.0 if direct is None else direct.doppler_hz]), np.array([steady])
+    total = steady + sum(motion.power for motion in motions)
 
     def correlation(lag: float) -> complex:
-        scattered = sum(tap.power * tap_autocorrelation(link, tap, lag) for tap in taps)
-        return complex(scattered + share * np.exp(-2j * np.pi * direct * lag))
+        scattered = sum(motion.power * motion.autocorrelation(lag) for motion in motions)
+        return complex(scattered + steady * np.exp(-2j * np.pi * sight[0][0] * lag)) / total
 
-    rng, count = np.random.default_rng(0), 512
-    shifts = np.concatenate([*(tap_shifts(link, tap, (count,), rng) for tap in taps), [direct]])
-    weights = np.append(np.repeat([tap.power / count for tap in taps], count), share)
-    spread = math.sqrt(weights @ (shifts - weights @ shifts) ** 2)
-    still = spread <= 1e-7 * (link.doppler_hz + link.tx_doppler_hz)
-    return _first_crossing(correlation, 0 if still else spread, level)
+    def joined(parts: Sequence[Spectrum]) -> Spectrum:
+        rates, powers = map(np.concatenate, zip(sight, *parts, strict=True))
+        return rates, powers / total
+
+    rng = np.random.default_rng(0)
+    lines = [each for motion in motions for each in motion.plane_waves()]
+    whole = [(m.shifts((_SAMPLES,), rng), np.full(_SAMPLES, m.power / _SAMPLES)) for m in motions]
+    if joined(lines)[1].sum() > 1 - 1e-9:
+        whole = lines
+    return _first_crossing("s", correlation, joined(whole), joined(lines), level, 5000)

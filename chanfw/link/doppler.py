@@ -2,16 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property
 from typing import ClassVar
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
+from chanfw.members import returned, supplies
+from chanfw.memo import Memo, lazy
 from chanfw.spectra.density import Density
-from chanfw.values import Array, Component, returned, supplies
+from chanfw.values import Array, Component
 
 
 class DopplerSpectrum(Component, ABC):
@@ -29,43 +30,56 @@ class DopplerSpectrum(Component, ABC):
 
     def quantile(self, probability: Array) -> Array:
         """Map uniform numbers in [0, 1) to shifts that have this spectrum."""
-        return self._density.quantile(probability) * (self._extent / np.pi)
+        return shifts_of(self).by_density(probability)
 
-    @property
-    def _extent(self) -> float:
-        return float(getattr(self, "extent", 1.0))
+
+class Shifts:
+    """A checked view of a Doppler spectrum."""
+
+    def __init__(self, spectrum: DopplerSpectrum) -> None:
+        self._spectrum, self._extent = spectrum, float(getattr(spectrum, "extent", 1.0))
+        self._own = supplies(spectrum, "quantile", "pdf")
 
     def _on_circle(self, angle: Array) -> Array:
-        return self.pdf(angle * (self._extent / np.pi))
+        return self._spectrum.pdf(angle * (self._extent / np.pi))
 
-    @cached_property
+    @lazy
     def _density(self) -> Density:
-        return Density(self, self._on_circle, np.zeros(1))
+        return Density(self._spectrum, self._on_circle, np.zeros(1))
 
-    def _shifts(self, uniform: Array) -> Array:
-        own = supplies(self, "quantile", "pdf")
-        quantile: Callable[..., Array] = type(self).quantile if own else DopplerSpectrum.quantile
-        shifts = quantile(self, uniform.ravel())
-        return returned(self, "quantile", shifts, (uniform.size,), real=True).reshape(uniform.shape)
+    def by_density(self, probability: Array) -> Array:
+        """Invert the distribution function of `pdf`."""
+        return self._density.quantile(probability) * (self._extent / np.pi)
 
-    def _autocorrelation(self, turns: float) -> complex:
+    def quantile(self, uniform: Array) -> Array:
+        """Map uniform numbers of any shape to shifts."""
+        shifts = (self._spectrum.quantile if self._own else self.by_density)(uniform.ravel())
+        checked = returned(self._spectrum, "quantile", shifts, (uniform.size,), real=True)
+        return checked.reshape(uniform.shape)
+
+    def autocorrelation(self, turns: float) -> complex:
         """Return E[exp(-2πj · shift · turns)]."""
-        if supplies(self, "quantile", "pdf"):
+        if self._own:
             count = 4096 + 64 * math.ceil(abs(turns) * self._extent)
-            shift = self._shifts((np.arange(count) + 0.5) / count)
+            shift = self.quantile((np.arange(count) + 0.5) / count)
             return complex(np.exp(-2j * np.pi * turns * shift).mean())
         angle, weight = self._density.rule(2 * abs(turns) * self._extent, np.empty(0))
         return complex(np.exp(-2j * turns * self._extent * angle) @ weight)
+
+
+shifts_of = Memo(Shifts, 16)
 
 
 @attrs.frozen
 class JakesDoppler(DopplerSpectrum):
     """Clarke and Jakes's spectrum 1 / √(1 - f²), whose autocorrelation is J0(2π f_D τ)."""
 
+    @override
     def pdf(self, shift: Array) -> Array:
         """Return the density."""
         return np.asarray(1 / (np.pi * np.sqrt(1 - shift**2)))
 
+    @override
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
         return np.asarray(-np.cos(np.pi * probability))
@@ -75,6 +89,7 @@ class JakesDoppler(DopplerSpectrum):
 class FlatDoppler(DopplerSpectrum):
     """Equal power at all shifts up to `doppler_hz`."""
 
+    @override
     def pdf(self, shift: Array) -> Array:
         """Return the density."""
         return np.full(shift.shape, 0.5)
@@ -94,6 +109,7 @@ class GaussianDoppler(DopplerSpectrum):
         """Six standard deviations."""
         return 6 * self.spread
 
+    @override
     def pdf(self, shift: Array) -> Array:
         """Return the shape."""
         return np.exp(-0.5 * (shift / self.spread) ** 2)
@@ -105,6 +121,7 @@ class BellDoppler(DopplerSpectrum):
 
     extent: float = attrs.field(default=5.0, validator=fields.real(high=1000, above=0))
 
+    @override
     def pdf(self, shift: Array) -> Array:
         """Return the shape."""
         return np.asarray(1 / (1 + 9 * shift**2))

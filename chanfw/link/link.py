@@ -2,44 +2,30 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
-from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.base import ArrayGeometry, modelled
 from chanfw.errors import ChanfwError
 from chanfw.link.cluster import Cluster, LineOfSight
+from chanfw.link.coherence import coherence_bandwidth, coherence_time
 from chanfw.link.doppler import DopplerSpectrum
+from chanfw.link.motion import Motion
+from chanfw.link.terms import terms_of
+from chanfw.link.views import End, Tap, Term, Wave, polarisation
+from chanfw.numerics import backend
 from chanfw.numerics.phasors import unit_vectors
+from chanfw.spatial.matrix import METHOD
 from chanfw.spectra.base import AngularSpectrum, relative
 from chanfw.spectra.mixture import Mixture
 from chanfw.values import Array, Component, frozen
 
 ENDS = ("arrival", "departure")
 _DOPPLER = fields.real(0, 1e9)
-
-
-class End(NamedTuple):
-    """One end of a link: its array, and its velocity in wavelengths a second."""
-
-    name: str
-    array: ArrayGeometry
-    velocity: Array
-
-
-class Tap(NamedTuple):
-    """The clusters of one delay, and the share of the link's power in each."""
-
-    clusters: tuple[Cluster, ...]
-    powers: Array
-
-    @property
-    def power(self) -> float:
-        """The share of the link's power in this tap."""
-        return float(self.powers.sum())
 
 
 @attrs.frozen(init=False)
@@ -118,8 +104,14 @@ class Link(Component):
         )
 
     def __attrs_post_init__(self) -> None:
-        len(self.tx), len(self.rx), self._taps
+        len(self.tx), len(self.rx)
+        if not any(cluster.power for cluster in self.clusters):
+            raise ChanfwError(
+                "The power of Link.clusters is all zeros. Give at least one positive power."
+            )
+        fields.same_carrier("Link.tx.carrier_hz", getattr(self.tx, "carrier_hz", None), self.rx)
 
+    @override
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed. A spectrum goes into every cluster."""
         if spectra := {end: changes.pop(end) for end in ENDS if end in changes}:
@@ -142,35 +134,118 @@ class Link(Component):
         """The spectrum of all clusters together at the receiver."""
         return self._spectrum("arrival")
 
-    @cached_property
+    @fields.derived
     def delays_s(self) -> Array:
         """The distinct delays of the clusters, in rising order: one for each tap."""
         return frozen(np.unique([cluster.delay_s for cluster in self.clusters]))
 
+    @fields.derived
+    def taps(self) -> tuple[Tap, ...]:
+        """The clusters of each delay in `delays_s`."""
+        given = np.array([cluster.power for cluster in self.clusters])
+        powers = relative("The power of Link.clusters", given, len(given))
+        if self.line_of_sight:
+            powers = powers / (1 + 10 ** (self.line_of_sight.k_factor_db / 10))
+        members: dict[float, list[int]] = {}
+        for index, cluster in enumerate(self.clusters):
+            members.setdefault(cluster.delay_s, []).extend([index] if cluster.power else [])
+        return tuple(
+            Tap(delay, tuple(self.clusters[i] for i in own), powers[own])
+            for delay, own in sorted(members.items())
+        )
+
+    @fields.derived
+    def ends(self) -> tuple[End, End]:
+        """The receiver, then the transmitter."""
+        azimuth = np.radians([self.motion_deg, self.tx_motion_deg])
+        elevation = np.radians([self.motion_elevation_deg, self.tx_motion_elevation_deg])
+        with backend.numpy_only():
+            rx, tx = (unit_vectors(azimuth, elevation) * [self.doppler_hz, self.tx_doppler_hz]).T
+        return (
+            End("arrival", self.rx, modelled(self.rx), rx, self.doppler_spectrum),
+            End("departure", self.tx, modelled(self.tx), tx),
+        )
+
+    @fields.derived
+    @backend.numpy_only()
+    def direct(self) -> Wave | None:
+        """The line of sight as a channel matrix and a Doppler shift."""
+        if (sight := self.line_of_sight) is None:
+            return None
+        directions = unit_vectors(
+            np.radians([sight.arrival_deg, sight.departure_deg]),
+            np.radians([sight.arrival_elevation_deg, sight.departure_elevation_deg]),
+        ).T
+        pairs = list(zip(self.ends, directions, strict=True))
+        rx, tx = (end.steering(u[:, None])[..., 0] for end, u in pairs)
+        # Facing each other, the ends' horizontal unit vectors are opposite.
+        matrix = rx.T @ np.diag([1, -1])[: len(rx), : len(tx)] @ tx
+        shift = float(sum(end.velocity @ u for end, u in pairs))
+        return Wave(math.sqrt(sight.share) * matrix, shift)
+
+    @property
+    def moving(self) -> bool:
+        """Whether either end moves."""
+        return bool(self.doppler_hz or self.tx_doppler_hz)
+
+    def flat(self, tap: Tap) -> Self:
+        """Return the link that has just the scattering of one tap, at unit power and no delay."""
+        if (
+            len(self.clusters) == 1
+            and tap is self.taps[0]
+            and not (tap.delay_s or self.line_of_sight)
+        ):
+            return self
+        clusters = [cluster.replace(delay_s=0.0) for cluster in tap.clusters]
+        return self.replace(clusters=clusters, line_of_sight=None)
+
+    def polarisation(self, cluster: Cluster) -> Array:
+        """Return a cluster's power from each tx polarisation (columns) to each rx one (rows)."""
+        return polarisation(self.ends, cluster)
+
+    def terms(self, method: str = "exact", lag_s: float = 0) -> list[Term]:
+        """Return the terms whose sum is the covariance of the scattered waves."""
+        method, lag_s = METHOD.on("method", method), fields.real().on("lag_s", lag_s)
+        return [term for tap in self.taps for term in terms_of(self.ends, tap, method, lag_s)]
+
     @property
     def tap_powers(self) -> Array:
-        """The share of the power in each tap, with the line of sight in the first."""
-        powers = np.array([tap.power for tap in self._taps])
+        """Each tap's share of the power before the antennas. The first has the line of sight."""
+        powers = np.array([tap.power for tap in self.taps])
         powers[0] += self.line_of_sight.share if self.line_of_sight else 0
         return powers
 
     @property
+    def received_tap_powers(self) -> Array:
+        """The mean of |H[i, j]|² in each tap, with patterns, polarisation and coupling."""
+        if all(end.steering.plain for end in self.ends):
+            return self.tap_powers
+        powers = np.array([Motion(self.ends, tap).power for tap in self.taps])
+        powers[0] += 0 if self.direct is None else np.mean(abs(self.direct.matrix) ** 2)
+        return powers
+
+    @property
     def rms_delay_spread_s(self) -> float:
-        """The standard deviation of the power delay profile."""
-        powers = self.tap_powers
-        return math.sqrt(powers @ (self.delays_s - powers @ self.delays_s) ** 2)
+        """The standard deviation of the received power delay profile."""
+        shares = self._received_shares()
+        return math.sqrt(shares @ (self.delays_s - shares @ self.delays_s) ** 2)
 
     def coherence_bandwidth_hz(self, level: float = 0.5) -> float:
         """Return the first offset at which |frequency correlation| is `level`; inf if never."""
-        from chanfw.link.coherence import coherence_bandwidth
-
-        return coherence_bandwidth(self, level)
+        return coherence_bandwidth(self.delays_s, self._received_shares(), level)
 
     def coherence_time_s(self, level: float = 0.5) -> float:
         """Return the first lag at which |autocorrelation| is `level`; inf if never."""
-        from chanfw.link.coherence import coherence_time
+        self._received_shares()
+        return coherence_time([Motion(self.ends, tap) for tap in self.taps], self.direct, level)
 
-        return coherence_time(self, level)
+    def _received_shares(self) -> Array:
+        if not (powers := self.received_tap_powers).any():
+            raise ChanfwError(
+                "The link's antennas receive no power. Turn them towards the clusters, and check "
+                "their polarisations."
+            )
+        return np.asarray(powers / powers.sum())
 
     def _spectrum(self, end: str) -> AngularSpectrum | None:
         spectra = [getattr(cluster, end) for cluster in self.clusters]
@@ -179,51 +254,6 @@ class Link(Component):
         if any(spectrum is None for spectrum in spectra):
             raise ChanfwError(f"Only some clusters have a {end} spectrum. Read each cluster's own.")
         return Mixture(spectra, [cluster.power for cluster in self.clusters])
-
-    @cached_property
-    def _taps(self) -> list[Tap]:
-        given = np.array([cluster.power for cluster in self.clusters])
-        powers = relative("The power of Link.clusters", given, len(given))
-        if self.line_of_sight:
-            powers = powers / (1 + 10 ** (self.line_of_sight.k_factor_db / 10))
-        members: dict[float, list[int]] = {delay: [] for delay in self.delays_s}
-        for index, cluster in enumerate(self.clusters):
-            members[cluster.delay_s] += [index] if cluster.power else []
-        return [Tap(tuple(self.clusters[i] for i in own), powers[own]) for own in members.values()]
-
-    @cached_property
-    def _ends(self) -> tuple[End, End]:
-        """The receiver, then the transmitter."""
-        azimuth = np.radians([self.motion_deg, self.tx_motion_deg])
-        elevation = np.radians([self.motion_elevation_deg, self.tx_motion_elevation_deg])
-        rx, tx = (unit_vectors(azimuth, elevation) * [self.doppler_hz, self.tx_doppler_hz]).T
-        return End("arrival", self.rx, rx), End("departure", self.tx, tx)
-
-    def _only(self, tap: Tap) -> "Link":
-        """Return the flat link that has just the scattering of one tap, at unit power."""
-        clusters = [cluster.replace(delay_s=0.0) for cluster in tap.clusters]
-        return self.replace(clusters=clusters, line_of_sight=None)
-
-    def _polarisation(self, cluster: Cluster) -> Array:
-        """Return the power from each transmit polarisation (columns) into each receive one."""
-        leak = 0.0 if cluster.xpr_db is None else 10 ** (-cluster.xpr_db / 10)
-        rows, columns = (1 if end.array._slant is None else 2 for end in self._ends)
-        return np.array([[1, leak], [leak, 1]])[:rows, :columns]
-
-    @cached_property
-    def _direct(self) -> tuple[Array, float] | None:
-        """The line of sight's channel matrix at time 0, and its Doppler shift."""
-        if (sight := self.line_of_sight) is None:
-            return None
-        directions = unit_vectors(
-            np.radians([sight.arrival_deg, sight.departure_deg]),
-            np.radians([sight.arrival_elevation_deg, sight.departure_elevation_deg]),
-        ).T
-        pairs = list(zip(self._ends, directions, strict=True))
-        rx, tx = (end.array._steer(u[:, None])[..., 0] for end, u in pairs)
-        # Facing each other, the ends' horizontal unit vectors are opposite.
-        matrix = rx.T @ np.diag([1, -1])[: len(rx), : len(tx)] @ tx
-        return math.sqrt(sight.share) * matrix, float(sum(end.velocity @ u for end, u in pairs))
 
     if TYPE_CHECKING:
 

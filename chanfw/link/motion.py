@@ -1,76 +1,205 @@
-"""Doppler shifts and autocorrelation, as they follow from a link's motion."""
+"""The Doppler spectrum of a tap, as it follows from motion, angles and element patterns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
+from typing_extensions import override
 
 from chanfw.link.cluster import Cluster
-from chanfw.link.link import End, Link, Tap
+from chanfw.link.doppler import shifts_of
+from chanfw.link.views import End, Tap, polarisation
+from chanfw.memo import lazy
 from chanfw.numerics.phasors import unit_vectors
 from chanfw.numerics.quadrature import series_length
-from chanfw.numerics.streams import stratified
-from chanfw.spectra.base import AngularSpectrum
+from chanfw.numerics.streams import drifting, stratified
+from chanfw.spatial.integrals import nodes_for
+from chanfw.spectra.angles import Angles, Nodes, angles_of
+from chanfw.spectra.composite import Product, Sum, share_out
 from chanfw.spectra.isotropic import Isotropic
-from chanfw.spectra.mixture import Mixture
 from chanfw.values import Array
 
-
-def is_chosen(link: Link, end: End) -> bool:
-    """Tell whether the link's Doppler spectrum stands in for this end's motion."""
-    return end.name == "arrival" and link.doppler_spectrum is not None
+_ISOTROPIC = Isotropic()
+_MOST_LINES = 2**15
 
 
-def _spectrum(cluster: Cluster, end: End) -> AngularSpectrum:
-    spectrum: AngularSpectrum | None = getattr(cluster, end.name)
-    return Isotropic() if spectrum is None else spectrum
+def time_bandwidth(angles: Angles) -> int:
+    """Return the bandwidth of nodes that shifts are picked from: 2π times the periods they last."""
+    return 2048 if angles.planar else 64
 
 
-def end_shifts(
-    link: Link, end: End, cluster: Cluster, uniform: Array, rng: np.random.Generator
-) -> Array:
-    """Map uniform numbers to the shifts in Hz that one end's motion gives a cluster."""
-    if not end.velocity.any():
-        return np.zeros(uniform.shape)
-    if link.doppler_spectrum is not None and is_chosen(link, end):
-        return link.doppler_hz * link.doppler_spectrum._shifts(uniform)
-    azimuth, elevation = _spectrum(cluster, end)._place(uniform, rng)
-    return np.tensordot(end.velocity, unit_vectors(azimuth, elevation), 1)
+class Doppler(ABC):
+    """The Doppler spectrum of a tap's scattered waves."""
+
+    @abstractmethod
+    def autocorrelation(self, lag_s: float) -> complex:
+        """Return E[exp(-2πj · shift · lag)]."""
+
+    @abstractmethod
+    def shifts(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Draw shifts in Hz that cover the spectrum evenly along the last axis."""
 
 
-def tap_shifts(link: Link, tap: Tap, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Draw shifts that cover a tap's Doppler spectrum evenly along the last axis."""
-    rx, tx = link._ends
-    if len(tap.clusters) > 1 and not (rx.velocity.any() and tx.velocity.any()):
-        spectra = {end.name: [_spectrum(c, end) for c in tap.clusters] for end in (rx, tx)}
-        mixed = {name: Mixture(parts, tap.powers) for name, parts in spectra.items()}
-        tap = Tap((Cluster(departure=mixed["departure"], arrival=mixed["arrival"]),), np.ones(1))
-    first = stratified(shape, rng, shuffle=False)
-    second = stratified(shape, rng) if tx.velocity.any() else first
-    if len(tap.clusters) == 1:
-        only = tap.clusters[0]
-        return end_shifts(link, rx, only, first, rng) + end_shifts(link, tx, only, second, rng)
-    # Both ends move: a path must take both of its shifts from the same cluster.
-    owner = np.searchsorted(np.cumsum(tap.powers / tap.power)[:-1], stratified(shape, rng))
-    shifts = np.empty(shape)
-    for index, cluster in enumerate(tap.clusters):
-        own = owner == index
-        shifts[own] = end_shifts(link, rx, cluster, first[own], rng)
-        shifts[own] += end_shifts(link, tx, cluster, second[own], rng)
-    return shifts
+class Lines(Doppler):
+    """Given shifts with given powers."""
+
+    def __init__(self, parts: Sequence[tuple[Array, Array]]) -> None:
+        shift, power = (np.concatenate(column) for column in zip(*parts, strict=True))
+        order = np.argsort(shift)
+        self._shift, self._share = shift[order], (power if power.any() else power + 1)[order]
+        self._share /= self._share.sum()
+        if len(shift) > _MOST_LINES:
+            self._shift = self.quantile((np.arange(_MOST_LINES) + 0.5) / _MOST_LINES)
+            self._share = np.full(_MOST_LINES, 1 / _MOST_LINES)
+
+    def quantile(self, uniform: Array, rng: object = None) -> Array:
+        """Map uniform numbers to shifts."""
+        return self._shift[np.searchsorted(np.cumsum(self._share)[:-1], uniform, "right")]
+
+    @override
+    def autocorrelation(self, lag_s: float) -> complex:
+        return complex(np.exp(-2j * np.pi * lag_s * self._shift) @ self._share)
+
+    @override
+    def shifts(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        return self.quantile(drifting(shape, rng, shuffle=False))
 
 
-def end_autocorrelation(link: Link, end: End, cluster: Cluster, lag_s: float) -> complex:
-    """Return E[exp(-2πj · shift · lag)] for the shifts of `end_shifts`."""
-    if not (lag_s and end.velocity.any()):
-        return 1
-    if link.doppler_spectrum is not None and is_chosen(link, end):
-        return link.doppler_spectrum._autocorrelation(link.doppler_hz * lag_s)
-    drift = 2 * np.pi * lag_s * end.velocity
-    nodes = _spectrum(cluster, end)._rule(series_length(float(np.linalg.norm(drift))))
-    return complex(np.exp(-1j * drift @ unit_vectors(*nodes[:2])) @ nodes.weight)
+class Heard:
+    """A spectrum as one end hears it: in one polarisation, weighted by the ports' mean gain."""
+
+    def __init__(self, end: End, angles: Angles, polarisation: int = 0) -> None:
+        self._end, self.angles, self._polarisation = end, angles, polarisation
+
+    @classmethod
+    def of(cls, end: End, cluster: Cluster, polarisation: int = 0) -> Self:
+        """Return a cluster as an end hears it. No spectrum counts as isotropic."""
+        spectrum = end.spectrum(cluster)
+        return cls(end, angles_of(_ISOTROPIC if spectrum is None else spectrum), polarisation)
+
+    def _weighted(self, nodes: Nodes) -> tuple[Array, Array]:
+        directions, steering = unit_vectors(nodes.azimuth, nodes.elevation), self._end.steering
+        gains = 1 if steering.plain else steering.powers(directions)[self._polarisation]
+        return self._end.velocity @ directions, nodes.weight * gains
+
+    def lines(self, phase: float) -> tuple[Array, Array]:
+        """Return shifts and powers that stand for it while no shift turns by more than `phase`."""
+        if self._end.steering.plain:
+            return self._weighted(self.angles.rule(series_length(phase)))
+        return self._weighted(nodes_for(self._end.steering, self.angles, phase))
+
+    @lazy
+    def gain(self) -> float:
+        """The power that the ports receive, on average, of a unit."""
+        return 1.0 if self._end.steering.plain else float(self.lines(0)[1].sum())
+
+    def plane_waves(self) -> tuple[Array, Array]:
+        """Return the shifts that have power of their own, and their shares."""
+        if not self._end.doppler_hz:
+            return np.zeros(1), np.ones(1)
+        shifts, shares = [np.empty(0)], [np.empty(0)]
+        for power, around, up in () if self._end.doppler_spectrum else self.angles.lobes():
+            if around.discrete and (up is None or up.discrete):
+                lobe = around if up is None else Product(None, around, up)
+                shift, weight = self._weighted(lobe.rule(8))
+                shifts.append(shift)
+                shares.append(power * weight / (self.gain or 1))
+        return np.concatenate(shifts), np.concatenate(shares)
+
+    def autocorrelation(self, lag_s: float) -> complex:
+        """Return E[exp(-2πj · shift · lag)]."""
+        if not (turns := self._end.doppler_hz * lag_s):
+            return 1
+        if self._end.doppler_spectrum:
+            return shifts_of(self._end.doppler_spectrum).autocorrelation(turns)
+        shift, power = self.lines(2 * np.pi * abs(turns))
+        return complex(np.exp(-2j * np.pi * lag_s * shift) @ power / (power.sum() or 1))
+
+    @lazy
+    def _sorted(self) -> Lines:
+        return Lines([self.lines(time_bandwidth(self.angles))])
+
+    def quantile(self, uniform: Array, rng: np.random.Generator) -> Array:
+        """Map uniform numbers to shifts in Hz."""
+        end = self._end
+        if not end.doppler_hz:
+            return np.zeros(uniform.shape)
+        if end.doppler_spectrum:
+            return end.doppler_hz * shifts_of(end.doppler_spectrum).quantile(uniform)
+        if not end.steering.plain:
+            return self._sorted.quantile(uniform)
+        placed = self.angles.place(uniform, rng, time_bandwidth(self.angles))
+        return np.tensordot(end.velocity, unit_vectors(*placed), 1)
 
 
-def tap_autocorrelation(link: Link, tap: Tap, lag_s: float) -> complex:
-    """Return E[h(t) conj(h(t + lag))] for a tap at unit power, between isotropic antennas."""
-    each = [
-        np.prod([end_autocorrelation(link, e, c, lag_s) for e in link._ends]) for c in tap.clusters
-    ]
-    return complex(tap.powers @ np.array(each) / tap.power)
+class _Path(NamedTuple):
+    """A cluster in one pair of polarisations, and the power that is received of it."""
+
+    power: float
+    heard: tuple[Heard, Heard]
+
+
+class Motion(Doppler):
+    """What the motion of both ends does to one tap."""
+
+    def __init__(self, ends: tuple[End, End], tap: Tap) -> None:
+        self._ends, paths = ends, []
+        for cluster, power in zip(tap.clusters, tap.powers, strict=True):
+            rx, tx = (
+                [Heard.of(e, cluster, p) for p in range(e.steering.polarisations)] for e in ends
+            )
+            for (p, q), share in np.ndenumerate(polarisation(ends, cluster)):
+                if share and (received := power * share * rx[p].gain * tx[q].gain):
+                    paths.append(_Path(received, (rx[p], tx[q])))
+        self.power = float(sum(path.power for path in paths))
+        """The mean power of an entry of the tap."""
+        self._paths = [path._replace(power=path.power / self.power) for path in paths]
+
+    @override
+    def autocorrelation(self, lag_s: float) -> complex:
+        distinct = {heard for path in self._paths for heard in path.heard}
+        each = {heard: heard.autocorrelation(lag_s) for heard in distinct}
+        return complex(sum(share * each[rx] * each[tx] for share, (rx, tx) in self._paths))
+
+    def plane_waves(self) -> list[tuple[Array, Array]]:
+        """Return the shifts that have power of their own, and those powers."""
+        found = []
+        for share, heard in self._paths:
+            (first, one), (second, other) = (each.plane_waves() for each in heard)
+            if len(first) * len(second) <= 2**20:  # more are as good as a continuum
+                powers = self.power * share * np.outer(one, other)
+                found.append((np.add.outer(first, second).ravel(), powers.ravel()))
+        return found
+
+    @lazy
+    def _moving(self) -> Heard | Lines:
+        """All paths together at the one end that moves."""
+        side = 0 if self._ends[0].doppler_hz else 1
+        end, shares = self._ends[side], dict[Heard, float]()
+        for share, heard in self._paths:
+            shares[heard[side]] = shares.get(heard[side], 0) + share
+        if end.doppler_spectrum or len(shares) == 1:
+            return next(iter(shares))
+        if end.steering.plain:
+            alike: dict[Angles, float] = {}
+            for each, share in shares.items():
+                alike[each.angles] = alike.get(each.angles, 0) + share
+            return Heard(end, Sum(None, [(share, angles) for angles, share in alike.items()]))
+        lines = [(h.lines(time_bandwidth(h.angles)), share / h.gain) for h, share in shares.items()]
+        return Lines([(shift, scale * power) for (shift, power), scale in lines])
+
+    @override
+    def shifts(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        moving = sum(bool(end.doppler_hz) for end in self._ends)
+        if not (moving and self._paths):
+            return np.zeros(shape)
+        first = drifting(shape, rng, shuffle=False)
+        if moving == 1:
+            return self._moving.quantile(first, rng)
+        # Both ends move: a wave must take both of its shifts from the same path.
+        second, shifts = drifting(shape, rng), np.empty(shape)
+        owners = share_out(stratified(shape, rng), [path.power for path in self._paths])
+        for (_, (rx, tx)), (own, _) in zip(self._paths, owners, strict=True):
+            shifts[own] = rx.quantile(first[own], rng) + tx.quantile(second[own], rng)
+        return shifts

@@ -1,18 +1,24 @@
 """One chunk of trials, as metrics see it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from chanfw import fields
+from chanfw import fields, limits
 from chanfw.beamspace import as_channels
+from chanfw.memo import lazy
 from chanfw.numerics import singular
 from chanfw.numerics.phasors import phasor
-from chanfw.prepared.model import Sampler
-from chanfw.values import Array, frozen, lazy
+from chanfw.numerics.streams import complex_normal
+from chanfw.numerics.threads import blocks
+from chanfw.prepared.taps import Taps, by_delay
+from chanfw.values import Array, frozen
 
 SNR_DB = fields.real(-200, 200)
+_HELD = 2**28  # bytes of taps, or of their response, in one worker
 
 
 class Draws:
@@ -22,11 +28,11 @@ class Draws:
     """
 
     def __init__(
-        self, sampler: Sampler, size: int, rng: Callable[[], np.random.Generator], dtype: DTypeLike
+        self, sampler: Any, size: int, rng: Callable[[], np.random.Generator], dtype: DTypeLike
     ) -> None:
-        self._sampler, self._rng, self._dtype = sampler, rng, dtype
+        self._sampler, self._rng, self._dtype = sampler, rng, np.dtype(dtype)
         self.size = size
-        self.shape = sampler.shape
+        self.shape: tuple[int, int] = sampler.shape
         self._last: tuple[float, Array] | None = None
 
     @classmethod
@@ -47,25 +53,69 @@ class Draws:
         values = self._singular.eigenvalues()
         return frozen(np.pad(values, [(0, 0), (0, min(self.shape) - values.shape[1])]))
 
+    @property
+    def mode_powers(self) -> Array | None:
+        """Ω, if the channels have the singular values of √Ω ∘ `normals()`."""
+        powers: Array | None = self._sampler.mode_powers
+        return powers
+
+    def normals(self) -> Array:
+        """Return the unit complex normal numbers behind `mode_powers`, one matrix a trial."""
+        shape = (self.size, *np.shape(self._sampler.mode_powers))
+        return complex_normal(shape, rng=self._rng(), dtype=self._dtype)
+
+    def snr_per_antenna(self, snr_db: float) -> float:
+        """Return snr / n_tx."""
+        return float(10 ** (snr_db / 10) / self.shape[1])
+
     def capacity(self, snr_db: float) -> Array:
         """Return log2 det(I + snr / n_tx · H Hᴴ) for each trial."""
         if self._last is None or self._last[0] != snr_db:
-            self._last = snr_db, frozen(self._singular.log2det(self._scale(snr_db)))
+            self._last = snr_db, frozen(self._singular.log2det(self.snr_per_antenna(snr_db)))
         return self._last[1]
 
     def frequency_response(self, frequencies_hz: Array) -> Array:
         """Return shape (size, frequencies, rx, tx). At 0 Hz it is `channels`."""
-        delays, taps = self._taps
-        delaying = phasor(-np.outer(frequencies_hz, delays), self._dtype)
-        flat = delaying @ taps.reshape(self.size, len(delays), -1)
-        return np.asarray(flat.reshape(self.size, len(frequencies_hz), *self.shape))
+        frequencies_hz = np.asarray(frequencies_hz)
+        shape = (len(frequencies_hz), self.size, *self.shape)
+        remedy = "Ask for fewer frequencies at once, or use Draws.responses"
+        limits.check_memory("The frequency response", shape, self._dtype.itemsize, remedy)
+        if self._held is not None:
+            response = self._delayed(frequencies_hz, *self._held)
+        else:
+            response = np.zeros(shape, self._dtype)
+            for block in self._sampler.taps(self.size, self._rng(), self._dtype):
+                values = np.ascontiguousarray(block.values.swapaxes(0, 1))
+                for own in blocks(len(response), 4):
+                    delayed = self._delayed(frequencies_hz[own], block.delays_s, values)
+                    response[own, block.trials] += delayed
+        return np.asarray(response.swapaxes(0, 1))
 
-    def _scale(self, snr_db: float) -> float:
-        return float(10 ** (snr_db / 10) / self.shape[1])
+    def responses(self, frequencies_hz: Array) -> Iterator[Array]:
+        """Yield `frequency_response` for a few frequencies at a time, within the memory limit."""
+        most = self._room if self._held is None else min(4, self._room)
+        for part in blocks(len(frequencies_hz), most):
+            response = self.frequency_response(frequencies_hz[part])
+            yield from (response[:, own] for own in blocks(response.shape[1], 4))
+
+    def _delayed(self, frequencies_hz: Array, delays_s: Array, taps: Array) -> Array:
+        delaying = phasor(-np.outer(frequencies_hz, delays_s), self._dtype)
+        return np.tensordot(delaying, taps, 1)
 
     @lazy
-    def _taps(self) -> tuple[Array, Array]:
-        return self._sampler.taps(self.size, self._rng(), self._dtype)
+    def _room(self) -> int:
+        """How many arrays like `channels` may be held."""
+        each = max(1, self.size) * math.prod(self.shape) * self._dtype.itemsize
+        return int(min(limits.memory() / 4, _HELD) // each)
+
+    @lazy
+    def _held(self) -> tuple[Array, Array] | None:
+        """The delays, and the taps along the first axis. Too many are drawn again when needed."""
+        if len(self._sampler.delays_s) > self._room:
+            return None
+        drawn = self._sampler.taps(self.size, self._rng(), self._dtype)
+        taps = by_delay(drawn, self.size, self._dtype)
+        return np.array(list(taps)), np.stack(list(taps.values()))
 
     @lazy
     def _singular(self) -> singular.SingularValues:
@@ -73,9 +123,17 @@ class Draws:
         return singular.of_matrices(self.channels) if short is None else short
 
 
-class _Given(Sampler):
+class _Given:
+    mode_powers, delays_s = None, np.zeros(1)
+
     def __init__(self, channels: Array) -> None:
         self.channels, self.shape = channels, channels.shape[1:]
 
-    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+    def draw(self, *_: object) -> Array:
         return self.channels
+
+    def taps(self, *_: object) -> Iterator[Taps]:
+        yield Taps(self.delays_s, self.channels[:, None])
+
+    def singular_values(self, *_: object) -> None:
+        return None

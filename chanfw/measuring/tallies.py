@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from chanfw.numerics.hermitian import stacked
 from chanfw.values import Array
@@ -16,6 +17,8 @@ _HEAD = 2**14  # first values, kept for plots of the distribution
 _EXACT = 2**18  # values that a distribution keeps one by one
 _DROPPED_BITS = 38  # of a double's 52, which leaves bins 2**-14 of their value wide at most
 _GROUPS = 16
+_FEW = 100  # trials, or events, below which a mean is not taken to be normal
+_THIN = 1000  # the same for the trials beyond a quantile
 
 
 class Estimate(NamedTuple):
@@ -65,9 +68,7 @@ class Moments:
         if self.count < 2:
             return Estimate(float(self.means[0]), math.inf)
         if not controls or self.count < 100 * controls:
-            return Estimate(
-                float(self.means[0]), math.sqrt(self.scatter[0, 0] / (self.count - 1) / self.count)
-            )
+            return Estimate(float(self.means[0]), self._plain_error())
         norms = np.sqrt(self.scatter.diagonal()[1:]).clip(1e-300)
         inverse = np.linalg.pinv(
             self.scatter[1:, 1:] / norms / norms[:, None], rcond=1e-9, hermitian=True
@@ -78,6 +79,17 @@ class Moments:
         )
         stderr = math.sqrt(residual * (1 / self.count + offset @ inverse @ offset))
         return Estimate(float(self.means[0] - along @ inverse @ offset), stderr, "control-variates")
+
+    def _plain_error(self) -> float:
+        """Return the standard error, widened to the 95% interval of few trials or few events."""
+        count, mean, scatter = self.count, float(self.means[0]), float(self.scatter[0, 0])
+        events = round(count * min(mean, 1 - mean))
+        binary = 0 <= events < _FEW and math.isclose(scatter, events * (1 - events / count))
+        if binary and np.isin(self.head, (0, 1)).all():  # Clopper and Pearson's far side
+            high = special.betaincinv(events + 1, count - events, 0.975)
+            return float(high - events / count) / Z95
+        student = float(special.stdtrit(count - 1, 0.975)) / Z95 if count < _FEW else 1
+        return student * math.sqrt(scatter / (count - 1) / count)
 
 
 @attrs.frozen(eq=False)
@@ -103,6 +115,17 @@ class Distribution:
         """The number of trials."""
         return self._moments.count
 
+    @property
+    def head(self) -> Array:
+        """The values of the first 16,384 trials."""
+        return self._moments.head
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The lowest and the highest value."""
+        low, high = self._quantiles(np.array([0.0, 1.0]))
+        return float(low), float(high)
+
     def mean(self) -> Estimate:
         """Return the mean."""
         return self._moments.estimate()
@@ -115,12 +138,22 @@ class Distribution:
 
     def quantile(self, probability: float) -> Estimate:
         """Return a quantile. Its error comes from the order statistics that bound it at 95%."""
-        spread = math.sqrt(probability * (1 - probability) / self.count)
-        low, high = max(0, probability - Z95 * spread), min(1, probability + Z95 * spread)
-        below, value, above = self._quantiles(np.array([low, probability, high]))
-        if self.count * min(probability, 1 - probability) < 2:
-            return Estimate(float(value), math.inf, "unresolved")
-        return Estimate(float(value), float((above - below) / (high - low) * spread))
+        count, tail = self.count, min(probability, 1 - probability)
+        value = float(self._quantiles(np.array([probability]))[0])
+        if count * tail >= _THIN:
+            below, above = self._quantiles(
+                probability + np.array([-Z95, Z95]) * math.sqrt(tail * (1 - tail) / count)
+            )
+            return Estimate(value, float(above - below) / (2 * Z95))
+        # The number of trials beyond the true quantile is binomial.
+        beyond = np.arange(min(count, 2 * _THIN))
+        chance = special.betaincc(beyond + 1, count - beyond, tail)
+        ranks = np.searchsorted(chance, [0.025, 0.975], "right") + np.array([0, 1])
+        if ranks[0] < 1 or ranks[1] > count:
+            return Estimate(value, math.inf, "unresolved")
+        places = (ranks - 1 / 3) / (count + 1 / 3)
+        bounds = self._quantiles(places if probability <= 0.5 else 1 - places)
+        return Estimate(value, float(abs(bounds - value).max()) / Z95)
 
     def merge(self, other: Self) -> Self:
         """Return the distribution of both sets of trials."""
@@ -181,6 +214,13 @@ class CovarianceSums:
     def _total(self) -> Array:
         return np.asarray(self.sums.sum(axis=0))
 
+    def noise(self, rng: np.random.Generator) -> Array:
+        """Return a matrix like the error of `mean`: the groups' deviations, with random signs."""
+        signs, count = rng.choice([-1.0, 1.0], len(self.counts)), self.counts.sum()
+        used = int(np.count_nonzero(self.counts))
+        deviations = np.tensordot(signs, self.sums, 1) - signs @ self.counts * self.mean()
+        return np.asarray(deviations / count * math.sqrt(used / max(1, used - 1)))
+
     def mean(self, without: int | None = None) -> Array:
         """Return the covariance, leaving out one group if there are several."""
         if without is None or len(self.counts) == 1:
@@ -191,9 +231,3 @@ class CovarianceSums:
 
 
 Tally = Moments | Distribution | CovarianceSums
-
-
-def head(tally: Tally) -> Array | None:
-    """Return the first values of a tally that has any."""
-    moments = tally._moments if isinstance(tally, Distribution) else tally
-    return moments.head if isinstance(moments, Moments) else None

@@ -1,16 +1,18 @@
 """Mean capacity."""
 
+import math
 from typing import ClassVar
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
 from chanfw.link.link import Link
 from chanfw.measuring.base import DrawsMetric
 from chanfw.measuring.draws import SNR_DB, Draws
-from chanfw.measuring.tallies import Estimate, Moments, Tally
+from chanfw.measuring.tallies import Estimate
 from chanfw.metrics.capacity_formulas import (
     deterministic_equivalent,
     jensen_bound,
@@ -18,7 +20,8 @@ from chanfw.metrics.capacity_formulas import (
 )
 from chanfw.metrics.controls import controls
 from chanfw.numerics.hermitian import partial_traces
-from chanfw.prepared.generator import ChannelGenerator, checked_covariance
+from chanfw.prepared import estimates
+from chanfw.prepared.generator import ChannelGenerator, prepare
 from chanfw.values import Array
 
 _METHOD = fields.choice("monte-carlo", "control-variates", "exact", "auto", "large-array", "jensen")
@@ -42,25 +45,29 @@ class Capacity(DrawsMetric):
     snr_db: float = attrs.field(validator=SNR_DB)
     method: str = attrs.field(default="monte-carlo", kw_only=True, validator=_METHOD)
 
+    @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's capacity."""
         return draws.capacity(self.snr_db)
 
+    @override
     def exact(self, link: Link, model: ChannelGenerator) -> Estimate | None:
         """Return the value by a formula, where `method` asks for one."""
         if self.method in ("monte-carlo", "control-variates"):
             return None
-        powers, (rx, tx) = model._sampler(link).mode_powers, link.shape
+        prepared, (rx, tx) = prepare(model, link), link.shape
+        powers, snr = prepared.mode_powers, 10 ** (self.snr_db / 10)
         if self.method == "jensen":
-            if powers is None:
-                receive = partial_traces(checked_covariance(model, link), rx, tx)[0]
-            else:
-                receive = np.diag(powers.sum(axis=1) / tx)
-            return Estimate(jensen_bound(receive, self.snr_db), 0, "jensen")
+            with estimates.watching() as used:
+                if powers is None:
+                    receive = partial_traces(prepared.covariance(), rx, tx)[0]
+                else:
+                    receive = np.diag(powers.sum(axis=1) / tx)
+            error = _error(snr * np.linalg.eigvalsh(receive)) if used or not prepared.exact else 0
+            return Estimate(jensen_bound(receive, self.snr_db), error, "jensen")
         if self.method == "large-array" and powers is not None:
-            return Estimate(
-                deterministic_equivalent(powers * 10 ** (self.snr_db / 10) / tx), 0, "large-array"
-            )
+            error = 0 if prepared.exact else _error(snr * powers.sum(axis=1) / tx)
+            return Estimate(deterministic_equivalent(powers * snr / tx), error, "large-array")
         if powers is not None and powers.shape == link.shape and abs(powers - 1).max() < 1e-10:
             return Estimate(telatar_capacity(rx, tx, self.snr_db), 0, "exact")
         if self.method == "auto":
@@ -75,7 +82,12 @@ class Capacity(DrawsMetric):
             'this link is not that. Use method="auto".'
         )
 
-    def _tally(self, draws: Draws) -> Tally:
-        if self.method == "monte-carlo" or self._keeps_values:
-            return super()._tally(draws)
-        return Moments.of(self._values(draws), controls(draws, self.snr_db))
+    @override
+    def control_variates(self, draws: Draws) -> Array | None:
+        """Return functions of the draws whose means are known, where `method` asks for them."""
+        return None if self.method == "monte-carlo" else controls(draws, self.snr_db)
+
+
+def _error(snrs: Array) -> float:
+    """Bound the error of Σ log2(1 + snr) when each mode's power is an estimate."""
+    return float((snrs / (1 + snrs)).sum() / math.log(2) / math.sqrt(estimates.TRIALS))

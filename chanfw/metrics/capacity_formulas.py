@@ -48,7 +48,9 @@ def jensen_bound(rx_matrix: ArrayLike, snr_db: float) -> float:
     2.0
     """
     powers = np.linalg.eigvalsh(semidefinite().on("rx_matrix", rx_matrix))
-    return float(np.log2(1 + 10 ** (SNR_DB.on("snr_db", snr_db) / 10) * powers.clip(0)).sum())
+    return float(
+        np.log1p(10 ** (SNR_DB.on("snr_db", snr_db) / 10) * powers.clip(0)).sum() / math.log(2)
+    )
 
 
 def large_array_capacity(rx_matrix: ArrayLike, tx_matrix: ArrayLike, snr_db: float) -> float:

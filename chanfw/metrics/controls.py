@@ -12,7 +12,6 @@ import numpy as np
 from scipy import special
 
 from chanfw.measuring.draws import Draws
-from chanfw.numerics.streams import complex_normal
 from chanfw.values import Array
 
 _LINES = 3  # leading rows and columns that get controls of their own
@@ -75,11 +74,11 @@ def _plan(shape: tuple[int, int], contents: bytes) -> tuple[Array, Array, bool, 
 
 def controls(draws: Draws, snr_db: float) -> Array | None:
     """Return rows with a true mean of zero, or `None` if the model offers none."""
-    if draws._sampler.mode_powers is None or not draws._sampler.mode_powers.any():
+    if draws.mode_powers is None or not draws.mode_powers.any():
         return None
-    powers = draws._sampler.mode_powers * draws._scale(snr_db)
+    powers = draws.mode_powers * draws.snr_per_antenna(snr_db)
     chosen, means, separable, determinants = _plan(powers.shape, powers.tobytes())
-    normals = complex_normal((draws.size, *powers.shape), rng=draws._rng(), dtype=draws._dtype)
+    normals = draws.normals()
     flat = normals.reshape(draws.size, -1)
     sums = (chosen * powers.ravel()) @ (flat.real**2 + flat.imag**2).T
     rows = [sums[:1] - powers.sum(), np.log1p(sums) - means[:, None]]
@@ -93,6 +92,7 @@ def controls(draws: Draws, snr_db: float) -> Array | None:
             scaled = minor * abs(work[k, k]) ** 2 / math.factorial(k + 1)
             rows += [np.log1p(scaled / c) - _mean_log_minor(k + 1, c) for c in _SOFTENING]
     rows += [
-        np.exp2(draws.capacity(snr_db - drop) - mean) - 1 for drop, mean in determinants.items()
+        np.expm1(math.log(2) * (draws.capacity(snr_db - drop) - mean))
+        for drop, mean in determinants.items()
     ]
     return np.vstack(rows)

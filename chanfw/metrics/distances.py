@@ -4,6 +4,7 @@ import math
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.measuring.base import CovarianceMetric, DrawsMetric
@@ -26,6 +27,7 @@ class CovarianceDistance(CovarianceMetric):
 
     reference: str = attrs.field(validator=_NAME)
 
+    @override
     def of_covariance(self, covariance: Array, reference: Array | None) -> float:
         """Return the distance between two matrices."""
         other = np.asarray(reference)
@@ -44,6 +46,7 @@ class CorrelationMatrixDistance(CovarianceMetric):
 
     reference: str = attrs.field(validator=_NAME)
 
+    @override
     def of_covariance(self, covariance: Array, reference: Array | None) -> float:
         """Return the distance between two matrices."""
         other = np.asarray(reference)
@@ -63,14 +66,16 @@ class PdfDistance(DrawsMetric):
     reference: str = attrs.field(validator=_NAME)
     bins: int = attrs.field(default=40, validator=fields.integer(2, 10_000))
 
+    @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's capacity."""
         return draws.capacity(self.snr_db)
 
+    @override
     def compare(self, values: Distribution, reference: Distribution) -> Estimate:
         """Return the distance, with its error and noise floor from a parametric bootstrap."""
         samples = (values, reference)
-        ends = np.concatenate([sample._quantiles(np.array([0.0, 1.0])) for sample in samples])
+        ends = np.concatenate([sample.extent for sample in samples])
         edges = np.linspace(ends.min(), ends.max(), self.bins + 1)[1:-1]
         own, other = (np.diff(sample.cdf(edges), prepend=0, append=1).clip(0) for sample in samples)
         pooled = (values.count * own + reference.count * other) / (values.count + reference.count)

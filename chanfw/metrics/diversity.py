@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
-from chanfw import fields
+from chanfw import fields, limits
 from chanfw.errors import ChanfwError
 from chanfw.link.link import Link
 from chanfw.measuring.base import DrawsMetric
@@ -14,9 +15,10 @@ from chanfw.measuring.draws import Draws
 from chanfw.measuring.tallies import Distribution, Estimate
 from chanfw.metrics.maximum_ratio import gain_db
 from chanfw.metrics.outage import PROBABILITY
-from chanfw.numerics.hermitian import eigenmodes
-from chanfw.prepared.generator import ChannelGenerator, checked_covariance
+from chanfw.prepared.generator import ChannelGenerator, prepare
 from chanfw.values import Array
+
+_MOST = 4096  # entries of H, beyond which trials are quicker than the covariance's eigenvalues
 
 
 @attrs.frozen
@@ -37,6 +39,7 @@ class DiversityGain(DrawsMetric):
         default="auto", kw_only=True, validator=fields.choice("auto", "exact", "monte-carlo")
     )
 
+    @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's combined SNR, in dB over the mean of one branch."""
         branches = abs(draws.channels).reshape(draws.size, -1).astype(float)
@@ -48,25 +51,31 @@ class DiversityGain(DrawsMetric):
             power = (branches**2).sum(axis=1)
         return np.asarray(10 * np.log10(np.maximum(power, 1e-300)))
 
+    @override
     def summary(self, values: Distribution) -> Estimate:
         """Return the quantile, less that of one Rayleigh branch."""
         level = values.quantile(self.probability)
         return level._replace(value=level.value - 10 * math.log10(-math.log1p(-self.probability)))
 
+    @override
     def exact(self, link: Link, model: ChannelGenerator) -> Estimate | None:
         """Return the exact gain where there is one."""
         if self.method == "monte-carlo":
             return None
-        sampler = model._sampler(link)
-        if self.combining == "maximum-ratio" and sampler.gaussian:
-            powers = sampler.mode_powers
-            if powers is None:
-                powers = eigenmodes(checked_covariance(model, link))[0]
+        prepared = prepare(model, link)
+        if self.combining == "maximum-ratio" and prepared.gaussian and prepared.exact:
+            if (powers := prepared.mode_powers) is None:
+                entries = math.prod(link.shape)
+                if self.method == "auto" and (entries > _MOST or 16 * entries**2 > limits.memory()):
+                    return None
+                powers = np.linalg.eigvalsh(prepared.covariance())
+                powers = powers[powers > 1e-13 * powers[-1]]
             return Estimate(gain_db(powers.ravel(), self.probability), 0, "exact")
         if self.method == "exact":
             raise ChanfwError(
                 'DiversityGain.method is "exact", which needs maximum-ratio combining and a '
-                f"Gaussian model with no line of sight, not {self.combining} on "
+                f"Gaussian model with no line of sight and an exact covariance, not "
+                f"{self.combining} on "
                 f'{type(model).__name__}. Use "auto".'
             )
         return None

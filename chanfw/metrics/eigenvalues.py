@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.measuring.base import DrawsMetric
@@ -22,6 +23,7 @@ class Eigenvalue(DrawsMetric):
         default=None, validator=fields.real(above=0, below=1, optional=True)
     )
 
+    @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's eigenvalue."""
         count = min(draws.shape)
@@ -29,6 +31,7 @@ class Eigenvalue(DrawsMetric):
             :, fields.integer(-count, count - 1).on("Eigenvalue.index", self.index)
         ]
 
+    @override
     def summary(self, values: Distribution) -> Estimate:
         """Return the mean or the quantile."""
         return values.mean() if self.probability is None else values.quantile(self.probability)
@@ -44,7 +47,8 @@ class DegreesOfFreedom(DrawsMetric):
 
     snr_db: float = attrs.field(validator=SNR_DB)
 
+    @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's sum."""
-        ratios = draws.eigenvalues * draws._scale(self.snr_db)
+        ratios = draws.eigenvalues * draws.snr_per_antenna(self.snr_db)
         return np.asarray((ratios / (1 + ratios)).sum(axis=1))

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw.measuring.base import DrawsMetric
 from chanfw.measuring.draws import SNR_DB, Draws
@@ -22,12 +23,14 @@ class WaterFillingCapacity(DrawsMetric):
 
     snr_db: float = attrs.field(validator=SNR_DB)
 
+    @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's capacity."""
         gains = np.maximum(draws.eigenvalues, 1e-200)
         counts = np.arange(1, gains.shape[1] + 1)
         # The true water level is the lowest of those that fill the strongest k modes.
-        levels = (10 ** (self.snr_db / 10) + np.cumsum(1 / gains, axis=1)) / counts
-        return np.asarray(
-            np.log2(np.maximum(levels.min(axis=1, keepdims=True) * gains, 1)).sum(axis=1)
-        )
+        # Counting it from the strongest mode's floor keeps the digits of a low SNR.
+        floors = 1 / gains - 1 / gains[:, :1]
+        levels = (10 ** (self.snr_db / 10) + np.cumsum(floors, axis=1)) / counts
+        powers = np.maximum(levels.min(axis=1, keepdims=True) - floors, 0)
+        return np.asarray(np.log1p(powers * gains).sum(axis=1) / np.log(2))

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.measuring.base import DrawsMetric
@@ -23,24 +24,25 @@ class WidebandCapacity(DrawsMetric):
     unit: ClassVar[str] = "bit/s/Hz"
 
     snr_db: float = attrs.field(validator=SNR_DB)
-    bandwidth_hz: float = attrs.field(validator=fields.real(above=0))
+    bandwidth_hz: float = attrs.field(validator=fields.rate())
     subcarriers: int = attrs.field(default=64, validator=fields.integer(1, 2**16))
     probability: float | None = attrs.field(
         default=None, kw_only=True, validator=fields.real(above=0, below=1, optional=True)
     )
 
+    @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's mean over the band."""
         numbers = np.arange(self.subcarriers) - self.subcarriers // 2
-        total = np.zeros(draws.size)
-        for group in np.array_split(numbers, -(-self.subcarriers // 4)):
-            response = draws.frequency_response(group * (self.bandwidth_hz / self.subcarriers))
-            capacity = singular.of_matrices(response.reshape(-1, *draws.shape)).log2det(
-                draws._scale(self.snr_db)
+        total, scale = np.zeros(draws.size), draws.snr_per_antenna(self.snr_db)
+        for response in draws.responses(numbers * (self.bandwidth_hz / self.subcarriers)):
+            matrices = response.swapaxes(0, 1).reshape(-1, *draws.shape)
+            total += (
+                singular.of_matrices(matrices).log2det(scale).reshape(-1, draws.size).sum(axis=0)
             )
-            total += capacity.reshape(draws.size, -1).sum(axis=1)
         return total / self.subcarriers
 
+    @override
     def summary(self, values: Distribution) -> Estimate:
         """Return the mean or the quantile."""
         return values.mean() if self.probability is None else values.quantile(self.probability)

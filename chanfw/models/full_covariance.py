@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Self
 
 import attrs
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
 from chanfw.link.link import Link
 from chanfw.numerics.hermitian import sample_covariance, semidefinite
-from chanfw.prepared import refusals as ends
+from chanfw.prepared import refusals
 from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.generator import check_shape
 from chanfw.prepared.modes import Modes
 from chanfw.values import Array, array_like
 
@@ -30,10 +30,11 @@ class FullCovariance(GaussianGenerator):
                 "Give a matrix with rx · tx rows."
             )
 
+    @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
-        ends.require_own_statistics(self, link)
-        check_shape("FullCovariance.matrix", (self.rx, len(self.matrix) // self.rx), link)
+        refusals.require_own_statistics(self, link)
+        refusals.check_shape("FullCovariance.matrix", (self.rx, len(self.matrix) // self.rx), link)
         return [Modes.joint(self.matrix)]
 
     @classmethod
@@ -41,6 +42,7 @@ class FullCovariance(GaussianGenerator):
         """Take the sample covariance."""
         return cls(sample_covariance(channels), channels.shape[1])
 
+    @override
     def parameter_count(self) -> int:
         """Return the real numbers in the matrix, less its fixed trace."""
         return self.matrix.size - 1

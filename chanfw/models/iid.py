@@ -5,9 +5,10 @@ from typing import Self
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw.link.link import Link
-from chanfw.prepared import refusals as ends
+from chanfw.prepared import refusals
 from chanfw.prepared.gaussian import GaussianGenerator
 from chanfw.prepared.modes import Modes
 from chanfw.values import Array
@@ -17,9 +18,10 @@ from chanfw.values import Array
 class Iid(GaussianGenerator):
     """Independent Rayleigh fading between all antennas, on a link with no spectra."""
 
+    @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
-        ends.require_own_statistics(self, link)
+        refusals.require_own_statistics(self, link)
         return [Modes(np.eye(link.shape[0]), np.eye(link.shape[1]), np.ones(link.shape))]
 
     @classmethod
@@ -27,6 +29,7 @@ class Iid(GaussianGenerator):
         """Return the model, which has nothing to fit."""
         return cls()
 
+    @override
     def parameter_count(self) -> int:
         """Return 0."""
         return 0

@@ -5,22 +5,18 @@ from typing import Self
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.link.link import Link
+from chanfw.link.terms import marginals
+from chanfw.link.views import Term
 from chanfw.numerics.hermitian import one_sided, semidefinite
-from chanfw.prepared import refusals as ends
+from chanfw.prepared import refusals
 from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.generator import check_shape
-from chanfw.prepared.modes import Modes
+from chanfw.prepared.modes import Modes, separable_modes
 from chanfw.spatial.matrix import METHOD
 from chanfw.values import Array, array_like
-
-
-def separable_modes(rx: Array, tx: Array) -> Modes:
-    """Return the Kronecker model with these one-sided correlations, which share one mean power."""
-    power = rx.diagonal().real.mean()
-    return Modes.separable(rx, tx / power if power else tx)
 
 
 @attrs.frozen
@@ -53,23 +49,25 @@ class Kronecker(GaussianGenerator):
         eq=fields.array_key,
     )
 
+    @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return one term, or one for each pair of polarisations."""
         own = {"rx": self.rx_matrix, "tx": self.tx_matrix}
         sizes = [
             len(end.array) if m is None else len(m)
-            for end, m in zip(link._ends, own.values(), strict=True)
+            for end, m in zip(link.ends, own.values(), strict=True)
         ]
-        check_shape("Kronecker's rx_matrix or tx_matrix", tuple(sizes), link)
-        for end, (name, matrix) in zip(link._ends, own.items(), strict=True):
+        refusals.check_shape("Kronecker's rx_matrix or tx_matrix", tuple(sizes), link)
+        for end, (name, matrix) in zip(link.ends, own.items(), strict=True):
             if matrix is not None:
-                ends.require_bare(self, link, end, f"it has its own {name}_matrix")
-        groups: dict[tuple[int, ...], list[ends.Term]] = {}
-        for term in ends.terms(self, link, self.method):
+                refusals.require_bare(self, link, end, f"it has its own {name}_matrix")
+        refusals.require_directions(self, link)
+        groups: dict[tuple[int, ...], list[Term]] = {}
+        for term in link.terms(self.method):
             rx = term.rx if self.rx_matrix is None else self.rx_matrix
             tx = term.tx if self.tx_matrix is None else self.tx_matrix
-            groups.setdefault(term.polarisations, []).append(term._replace(rx=rx, tx=tx))
-        return [separable_modes(*ends.marginals(group)) for group in groups.values()]
+            groups.setdefault(term.polarisations, []).append(attrs.evolve(term, rx=rx, tx=tx))
+        return [separable_modes(*marginals(group)) for group in groups.values()]
 
     @classmethod
     def fit(cls, channels: Array) -> Self:
@@ -77,6 +75,7 @@ class Kronecker(GaussianGenerator):
         rx, tx = one_sided(channels)
         return cls(rx_matrix=rx, tx_matrix=tx)
 
+    @override
     def parameter_count(self) -> int:
         """Return the real numbers in its own matrices, less their fixed traces."""
         return sum(int(np.size(m)) - 1 for m in (self.rx_matrix, self.tx_matrix) if m is not None)

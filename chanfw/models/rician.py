@@ -4,23 +4,15 @@ import math
 
 import attrs
 import numpy as np
-from numpy.typing import DTypeLike
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.errors import UnsupportedLinkError
-from chanfw.fading.fading import Fading
 from chanfw.link.link import Link
-from chanfw.numerics.hermitian import stacked
-from chanfw.numerics.streams import Seed
-from chanfw.prepared.generator import (
-    LINK,
-    ChannelGenerator,
-    PreparedGenerator,
-    check_shape,
-    checked_covariance,
-    fixed_part,
-)
-from chanfw.prepared.model import Sampler, WithFixedPart
+from chanfw.link.views import Wave
+from chanfw.prepared import refusals
+from chanfw.prepared.generator import ChannelGenerator, PreparedGenerator, prepare
+from chanfw.prepared.model import PreparedModel
 from chanfw.values import Array, array_like
 
 
@@ -50,45 +42,18 @@ class Rician(PreparedGenerator):
         """The power of the fixed part over that of the scattered part."""
         return 10 * math.log10(1 / self._rest - 1) if self._rest < 1 else -math.inf
 
-    def _check(self, link: Link) -> None:
-        check_shape("Rician.mean", self.mean.shape, LINK.on("link", link))
+    @override
+    def on_link(self, link: Link) -> PreparedModel:
+        """Return the scattered model, scaled, plus the mean."""
+        refusals.check_shape("Rician.mean", self.mean.shape, link)
         if link.line_of_sight:
             raise UnsupportedLinkError(
                 "Rician cannot model the link's line of sight, because it has a fixed part of its "
                 "own. Leave line_of_sight out of the link."
             )
+        return prepare(self.scattered, link).scaled(math.sqrt(self._rest)).plus(Wave(self.mean))
 
-    def _prepare(self, link: Link) -> Sampler:
-        self._check(link)
-        return WithFixedPart(self.scattered._sampler(link), self.mean, math.sqrt(self._rest))
-
-    def covariance(self, link: Link, lag_s: float = 0) -> Array:
-        """Return E[vec H(t) · vec H(t + lag)ᴴ], fixed part included."""
-        self._check(link)
-        varying = (
-            self.scattered.covariance(link, lag_s)
-            if lag_s
-            else checked_covariance(self.scattered, link)
-        )
-        return np.asarray(
-            self._rest * varying + np.outer(stacked(self.mean), stacked(self.mean).conj())
-        )
-
-    def realize(
-        self,
-        link: Link,
-        *,
-        size: int | None = None,
-        rng: Seed = None,
-        dtype: DTypeLike = np.complex128,
-    ) -> Fading:
-        """Draw the channel as a function of time; `size` adds a leading batch axis."""
-        self._check(link)
-        inner = self.scattered.realize(link, size=size, rng=rng, dtype=dtype)
-        parts = [part.scaled(math.sqrt(self._rest)) for part in inner._parts]
-        parts.append(fixed_part(self.mean, 0, inner._batch, inner.dtype))
-        return Fading(parts, inner.delays_s, inner.shape, inner.size, inner.dtype)
-
+    @override
     def parameter_count(self) -> int | None:
         """Return the scattered part's count, plus the real numbers in the mean."""
         count = self.scattered.parameter_count()

@@ -1,28 +1,55 @@
 """The Kronecker approximation of any generator."""
 
+import contextlib
+import math
 from collections.abc import Sequence
 
 import attrs
+from typing_extensions import override
 
 from chanfw import fields
+from chanfw.errors import UnsupportedLinkError
 from chanfw.link.link import Link
-from chanfw.models.kronecker import separable_modes
 from chanfw.numerics.hermitian import partial_traces
-from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.generator import ChannelGenerator, checked_covariance
-from chanfw.prepared.modes import Modes
+from chanfw.prepared.gaussian import GaussianGenerator, PreparedGaussian
+from chanfw.prepared.generator import ChannelGenerator, prepare
+from chanfw.prepared.model import PreparedModel
+from chanfw.prepared.modes import Modes, separable_modes
 
 
 @attrs.frozen
 class Separable(GaussianGenerator):
     """The Kronecker model with another generator's two one-sided correlations.
 
-    This is Abdi and Kaveh's (9), tap by tap. The link's line of sight is kept as it is.
+    This is Abdi and Kaveh's (9), tap by tap. The generator's mean, delays and Doppler spectra
+    are kept as they are, and so is the link's line of sight.
     """
 
     generator: ChannelGenerator = attrs.field(validator=fields.instance(ChannelGenerator))
 
+    @override
     def modes(self, link: Link) -> Sequence[Modes]:
-        """Return the one term."""
-        covariance = checked_covariance(self.generator, link)
+        """Return the one term of the sum over the generator's taps."""
+        covariance = prepare(self.generator, link).covariance()
         return [separable_modes(*partial_traces(covariance, *link.shape))]
+
+    @override
+    def on_link(self, link: Link) -> PreparedModel:
+        """Separate each of the generator's taps. What it refuses of the link is added here."""
+        if type(self).modes is Separable.modes:
+            with contextlib.suppress(UnsupportedLinkError):
+                return _separated(prepare(self.generator, link))
+            if link.line_of_sight:
+                scattered = self.on_link(link.replace(line_of_sight=None))
+                return scattered.scaled(math.sqrt(1 - link.line_of_sight.share)).plus(link.direct)
+        return super().on_link(link)
+
+
+def _separated(inner: PreparedModel) -> PreparedModel:
+    covariances = (inner.tap_covariance(index) for index in range(len(inner.delays_s)))
+    terms = [[separable_modes(*partial_traces(c, *inner.shape)).scaled(1)] for c in covariances]
+    kept = [own if own[0].powers.any() else [] for own in terms]
+    model: PreparedModel = PreparedGaussian(inner.link, kept if any(kept) else terms, like=inner)
+    for wave in inner.waves:
+        model = model.plus(wave)
+    return model

@@ -5,14 +5,16 @@ from typing import Self
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.beamspace import beam_numbers, beams, beamspace_powers
 from chanfw.errors import ChanfwError
 from chanfw.link.link import Link
-from chanfw.prepared import refusals as ends
+from chanfw.link.terms import powers_in_bases
+from chanfw.prepared import refusals
 from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.generator import LINK, check_shape
+from chanfw.prepared.model import LINK
 from chanfw.prepared.modes import Modes
 from chanfw.values import Array, array_like
 
@@ -42,17 +44,19 @@ class Virtual(GaussianGenerator):
 
     def power_matrix(self, link: Link) -> Array:
         """Return E|H_V|² of the scattered waves, for each pair of beams."""
-        taps = [tap for tap in LINK.on("link", link)._taps if tap.power]
-        return np.asarray(sum(tap.power * self.modes(link._only(tap))[0].powers for tap in taps))
+        taps = [tap for tap in LINK.on("link", link).taps if tap.power]
+        return np.asarray(sum(tap.power * self.modes(link.flat(tap))[0].powers for tap in taps))
 
+    @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
-        rx, tx = beams(link.rx._grid), beams(link.tx._grid)
+        rx, tx = (beams(end.steering.grid) for end in link.ends)
         if self.powers is None:
-            powers = ends.powers_in_bases(ends.terms(self, link), rx, tx)
+            refusals.require_directions(self, link)
+            powers = powers_in_bases(link.terms(), rx, tx)
         else:
-            ends.require_own_statistics(self, link)
-            check_shape("Virtual.powers", self.powers.shape, link)
+            refusals.require_own_statistics(self, link)
+            refusals.check_shape("Virtual.powers", self.powers.shape, link)
             powers = self.powers
         if self.band is not None:
             kept = powers * (_distances(link) <= self.band)
@@ -68,6 +72,7 @@ class Virtual(GaussianGenerator):
         """Take the mean power between the beams of two linear arrays."""
         return cls(powers=beamspace_powers(channels))
 
+    @override
     def parameter_count(self) -> int:
         """Return the number of its own powers, less their fixed sum."""
         return 0 if self.powers is None else self.powers.size - 1
@@ -75,6 +80,7 @@ class Virtual(GaussianGenerator):
 
 def _distances(link: Link) -> Array:
     """Return how many beams apart each pair is, along the axis where it is most."""
-    axes = max(len(link.rx._grid), len(link.tx._grid))
-    rx, tx = (beam_numbers((1,) * (axes - len(a._grid)) + a._grid) for a in (link.rx, link.tx))
+    grids = [end.steering.grid for end in link.ends]
+    axes = max(map(len, grids))
+    rx, tx = (beam_numbers((1,) * (axes - len(grid)) + grid) for grid in grids)
     return np.asarray(abs(rx[:, None] - tx).max(axis=2))

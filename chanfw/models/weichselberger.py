@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import Self
 
 import attrs
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
 from chanfw.link.link import Link
+from chanfw.link.terms import marginals, powers_in_bases
 from chanfw.numerics.hermitian import eigenmodes, one_sided
-from chanfw.prepared import refusals as ends
+from chanfw.prepared import refusals
 from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.generator import check_shape
 from chanfw.prepared.modes import Modes
 from chanfw.values import Array, array_like
 
@@ -52,15 +53,17 @@ class Weichselberger(GaussianGenerator):
             return None
         return Modes(self.rx_basis, self.tx_basis, self.powers)
 
+    @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
         if (own := self._own()) is not None and own.tx is not None:
-            ends.require_own_statistics(self, link)
-            check_shape("Weichselberger", (len(own.rx), len(own.tx)), link)
+            refusals.require_own_statistics(self, link)
+            refusals.check_shape("Weichselberger", (len(own.rx), len(own.tx)), link)
             return [own]
-        terms = ends.terms(self, link)
-        rx, tx = (eigenmodes(matrix)[1] for matrix in ends.marginals(terms))
-        return [Modes(rx, tx, ends.powers_in_bases(terms, rx, tx))]
+        refusals.require_directions(self, link)
+        terms = link.terms()
+        rx, tx = (eigenmodes(matrix)[1] for matrix in marginals(terms))
+        return [Modes(rx, tx, powers_in_bases(terms, rx, tx))]
 
     @classmethod
     def fit(cls, channels: Array) -> Self:
@@ -69,6 +72,7 @@ class Weichselberger(GaussianGenerator):
         powers = (abs(rx.conj().T @ channels @ tx.conj()) ** 2).mean(axis=0)
         return cls(rx_basis=rx, tx_basis=tx, powers=powers)
 
+    @override
     def parameter_count(self) -> int:
         """Return the real numbers in two unitary bases and Ω, less its fixed sum."""
         if self.powers is None:

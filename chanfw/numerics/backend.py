@@ -6,7 +6,6 @@ bit for bit and a small one never waits for the compiler.
 
 import contextlib
 import functools
-import math
 import os
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -17,10 +16,10 @@ from numpy.typing import DTypeLike
 
 from chanfw import fields
 from chanfw.errors import ChanfwError, require, warn
-from chanfw.values import Array
 
 _LARGE = 2**21  # complex random numbers, or work of that cost
 _work: ContextVar[float] = ContextVar("chanfw_work", default=0)
+_setting_up: ContextVar[bool] = ContextVar("chanfw_setting_up", default=False)
 
 
 @contextlib.contextmanager
@@ -33,8 +32,20 @@ def job(work: float) -> Iterator[None]:
         _work.reset(token)
 
 
+@contextlib.contextmanager
+def numpy_only() -> Iterator[None]:
+    """Keep numba out of a set-up, where a change in the last digit can turn eigenvectors."""
+    token = _setting_up.set(True)
+    try:
+        yield
+    finally:
+        _setting_up.reset(token)
+
+
 def kernels() -> Any:
     """Return the module of compiled kernels, or `None` where NumPy is to be used."""
+    if _setting_up.get():
+        return None
     setting = os.environ.get("CHANFW_NUMBA", "auto")
     if setting != "auto":
         if fields.choice("0", "1", "auto").on("CHANFW_NUMBA", setting) == "1":
@@ -67,10 +78,3 @@ def complex_dtype(dtype: DTypeLike) -> np.dtype[Any]:
 def real_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     """Return the real type of the same precision."""
     return np.dtype(np.dtype(dtype).char.lower())
-
-
-def aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    """Return zeros that start on a cache line, as vector loads like them."""
-    size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

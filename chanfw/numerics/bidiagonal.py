@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw.numerics import backend
+from chanfw.numerics.buffers import aligned
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
 SMALL = 32  # matrices whose shorter side is longer than this go to LAPACK
+_FAINT = 1e-5  # bits, below which 1 + x has lost too many digits of x
 _BLOCK = 64  # entries of a long matrix that are drawn at a time, to stay in the first-level cache
 
 
@@ -36,7 +38,11 @@ class Bidiagonal(NamedTuple):
             total = logs if total is None else total + logs
             if rows.stop < len(self.diagonal):
                 carry /= product
-        return np.asarray(total)
+        total = np.asarray(total)
+        if total.size and total.min() < _FAINT:
+            faint = total < _FAINT
+            total[faint] = _faint_log2det(self.diagonal[:, faint], self.upper[:, faint], scale)
+        return total
 
     def eigenvalues(self) -> Array:
         """Return the eigenvalues of H Hᴴ on its shorter side: (batch, order), largest first."""
@@ -48,6 +54,15 @@ class Bidiagonal(NamedTuple):
         matrices[:, index, index] = np.sqrt(self.diagonal.T)
         matrices[:, index[:-1], index[1:]] = np.sqrt(self.upper[:-1].T)
         return np.asarray(np.linalg.svd(matrices, compute_uv=False) ** 2)
+
+
+def _faint_log2det(diagonal: Array, upper: Array, scale: float) -> Array:
+    """Follow each pivot's excess over 1, whose digits the determinant itself rounds away."""
+    total, excess = np.zeros((2, diagonal.shape[1]))
+    for on, above in zip(scale * diagonal.astype(float), scale * upper.astype(float), strict=True):
+        total += np.log1p(excess + on)
+        excess = above * (1 + excess) / (1 + excess + on)
+    return np.asarray(total / math.log(2))
 
 
 def _advance_determinant(diagonal: Array, upper: Array, scale: float, carry: Array) -> Array:
@@ -90,7 +105,7 @@ def _reduce_in_numpy(channels: Array, form: Bidiagonal) -> None:
 
 
 def _padded_form(order: int, size: int, dtype: DTypeLike, width: int) -> Array:
-    return backend.aligned((2, order, -(-size // width) * width), backend.real_dtype(dtype))
+    return aligned((2, order, -(-size // width) * width), backend.real_dtype(dtype))
 
 
 def _trimmed(form: Array, size: int) -> Bidiagonal:
@@ -109,7 +124,7 @@ def reduce_matrices(channels: Array) -> Bidiagonal:
     small = size > 0 and min(rows, columns) <= SMALL
     if small and (compiled := backend.kernels()):
         padded = _padded_form(min(rows, columns), size, channels.dtype, compiled.WIDTH)
-        tile = backend.aligned((2, rows * columns * compiled.WIDTH), padded.dtype)
+        tile = aligned((2, rows * columns * compiled.WIDTH), padded.dtype)
         pairs = np.ascontiguousarray(channels).reshape(size, -1).view(tile.dtype)
         compiled.reduce_matrices(pairs, _tall_entries((rows, columns)).T.ravel(), padded, *tile)
         return _trimmed(padded, size)
@@ -147,11 +162,11 @@ def reduce_normals(key: Array, amplitude: Array, size: int, dtype: DTypeLike) ->
             rows * int(entries[1, 0]),
             amplitude.size,
         )
-        block = backend.aligned((2, rows, order, width), real)
-        gram = backend.aligned((2, order * order * width), real)
+        block = aligned((2, rows, order, width), real)
+        gram = aligned((2, order * order * width), real)
         compiled.reduce_long_normals(key, stream, form, block, gram, taylor)
     else:
         steps = compiled.tile_steps(entries.T, amplitude.size)
-        tile = backend.aligned((2, len(steps)), real)
+        tile = aligned((2, len(steps)), real)
         compiled.reduce_normals(key, steps, compiled.tile_scales(tall.T, real), form, *tile, taylor)
     return _trimmed(form, size)

@@ -13,9 +13,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from chanfw.numerics.backend import aligned
+from chanfw.numerics.buffers import aligned
 from chanfw.numerics.lanes import WIDTH, added, if_above, load, root, spread, store, widest_vectors
-from chanfw.numerics.streams import GAMMA, MIX_1, MIX_2, ONE
+from chanfw.numerics.splitmix import GAMMA, MIX_1, MIX_2, ONE
 from chanfw.values import Array
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -56,6 +56,11 @@ def stacked(channels: Array) -> Array:
     return channels.swapaxes(-1, -2).reshape(*channels.shape[:-2], -1)
 
 
+def unstacked(vectors: Array, shape: tuple[int, int]) -> Array:
+    """Return the matrices whose vec H are the rows."""
+    return vectors.reshape(-1, *shape[::-1]).swapaxes(1, 2)
+
+
 def sample_covariance(channels: Array) -> Array:
     """Return the mean of vec H · vec Hᴴ over matrices of shape (samples, rx, tx)."""
     size = channels[0].size

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw.numerics import backend
+from chanfw.numerics.buffers import aligned
 from chanfw.values import Array
 
 LARGEST = 2048  # entries of a matrix, beyond which BLAS is quicker
@@ -27,7 +28,7 @@ def mix_normals(key: Array, left: Array, amplitude: Array, right: Array, out: Ar
     compiled, real = backend.kernels(), backend.real_dtype(out.dtype)
     first, second = _in_fours(left, out.dtype), _in_fours(right, out.dtype)
     shapes = amplitude.shape, (amplitude.shape[1], 4 * len(first)), (len(left), 4 * len(second))
-    tiles = tuple(backend.aligned((2, *shape, compiled.WIDTH), real) for shape in shapes)
+    tiles = tuple(aligned((2, *shape, compiled.WIDTH), real) for shape in shapes)
     steps = compiled.tile_steps(np.arange(amplitude.size), amplitude.size)
     stream = steps, compiled.tile_scales(amplitude, real)
     compiled.mix_normals(key, stream, first, second, tiles, out.view(real), compiled.series(first))
@@ -37,7 +38,7 @@ def sum_rays(places: tuple[Array, ...], directions: tuple[Array, ...], gains: Ar
     """Return Σ gain · a_rx · a_txᵀ for each row of gains, between isotropic elements."""
     compiled, real = backend.kernels(), backend.real_dtype(gains.dtype)
     padded = -(-gains.shape[1] // compiled.WIDTH) * compiled.WIDTH
-    waves = tuple(backend.aligned((len(each), 2, padded), real) for each in places)
+    waves = tuple(aligned((len(each), 2, padded), real) for each in places)
     sums = np.empty((len(gains), *map(len, places)), gains.dtype)
     compiled.add_rays(
         places, directions, gains.view(real), waves, sums.view(real), compiled.series(waves[0])
@@ -48,7 +49,7 @@ def sum_rays(places: tuple[Array, ...], directions: tuple[Array, ...], gains: Ar
 def sum_sinusoids(turns: Array, shift: Array, offsets: Array, dtype: DTypeLike) -> Array:
     """Return each row's Σ exp(2πj (turns + shift · offset)): shape (rows, offsets)."""
     compiled, real = backend.kernels(), backend.real_dtype(dtype)
-    waves = backend.aligned((2, -(-turns.shape[1] // compiled.WIDTH) * compiled.WIDTH), real)
+    waves = aligned((2, -(-turns.shape[1] // compiled.WIDTH) * compiled.WIDTH), real)
     sums = np.empty((len(turns), len(offsets)), dtype)
     compiled.add_sinusoids(turns, shift, offsets, waves, sums.view(real), compiled.series(waves))
     return sums

@@ -79,6 +79,15 @@ def find_panels(function: Callable[[Array], Array], breakpoints: Array) -> Panel
     return Panels(np.unique(np.concatenate([grid, *cuts])), left_over / total if total else 0.0)
 
 
+def corners(edges: Array, most: int) -> Array:
+    """Return the jumps and kinks on which `find_panels` closed in, up to the `most` sharpest."""
+    width = np.diff(edges)
+    padded = np.pad(width, 1, constant_values=np.inf)
+    found = np.flatnonzero((width < 1e-4) & (width <= padded[:-2]) & (width <= padded[2:]))
+    found = found[np.diff(edges[found], prepend=-np.inf) > 1e-6]
+    return edges[found[np.argsort(width[found], kind="stable")[:most]]]
+
+
 def subdivide(edges: Array, pieces: Array) -> Array:
     """Cut each panel into its number of equal pieces."""
     ends = np.append(0, np.cumsum(pieces))

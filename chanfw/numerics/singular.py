@@ -1,13 +1,14 @@
 """Functions of the singular values of a batch of matrices, by the fastest accurate route."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from chanfw.memo import lazy
 from chanfw.numerics import backend, bidiagonal, streams
 from chanfw.numerics.threads import blocks
-from chanfw.values import Array, lazy
+from chanfw.values import Array
 
 _BY_ENTRY = 144  # entries, up to which loops over the batch are quicker than BLAS on each matrix
 
@@ -25,7 +26,7 @@ class SingularValues(Protocol):
 class _Gram:
     """The route through Hᴴ H, which takes the fewest NumPy operations.
 
-    It squares the condition number, so it hands high SNRs to the bidiagonal form.
+    It squares the condition number, so it hands very high and low SNRs to the bidiagonal form.
     """
 
     def __init__(self, channels: Array) -> None:
@@ -72,10 +73,30 @@ class _Gram:
                     work[k:, k] -= (work[k:, :k] * work[:k, k]).sum(axis=1)
                 pivots[k] = work[k, k].real
                 np.multiply(work[k + 1 :, k].conj(), 1 / pivots[k], out=work[k, k + 1 :])
-        return np.asarray(np.log2(pivots).sum(axis=0, dtype=float))
+        total: Array = np.log2(pivots).sum(axis=0, dtype=float)
+        least = order * (1e-2 if pivots.dtype == np.float32 else 1e-5)
+        if total.min() < least:  # pivots next to 1 have lost their digits
+            faint = total < least
+            total[faint] = bidiagonal.reduce_matrices(self._channels[faint]).log2det(scale)
+        return total
 
     def eigenvalues(self) -> Array:
         return np.asarray(np.linalg.svd(self._channels, compute_uv=False).astype(float) ** 2)
+
+
+class Scaled(NamedTuple):
+    """The singular values of matrices whose power is multiplied by `gain`."""
+
+    inner: SingularValues
+    gain: float
+
+    def log2det(self, scale: float) -> Array:
+        """Return log2 det(I + scale · H Hᴴ) for each matrix."""
+        return self.inner.log2det(scale * self.gain)
+
+    def eigenvalues(self) -> Array:
+        """Return the eigenvalues of H Hᴴ."""
+        return self.gain * self.inner.eigenvalues()
 
 
 def _compiled(shape: tuple[int, ...]) -> bool:

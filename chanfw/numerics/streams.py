@@ -15,15 +15,12 @@ from numpy.typing import DTypeLike
 
 from chanfw.errors import ChanfwError, brief
 from chanfw.numerics import backend
+from chanfw.numerics.splitmix import GAMMA, ONE, words
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
 Seed: TypeAlias = "int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | None"
 
-GAMMA = np.uint64(0x9E3779B97F4A7C15)
-MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
-MIX_2 = np.uint64(0x94D049BB133111EB)
-ONE = np.uint64(0x3FF << 52)  # the bits of 1.0: or-ing in 52 more gives a number in [1, 2)
 _BLOCK = 2**17  # long NumPy calls, so that threads seldom wait for the interpreter
 
 
@@ -56,21 +53,6 @@ def new_key(rng: np.random.Generator) -> Array:
 @functools.cache
 def _steps() -> Array:
     return np.arange(_BLOCK, dtype=np.uint64) * GAMMA
-
-
-def words(key: np.uint64, starts: Array, steps: Array) -> Array:
-    """Return outputs of SplitMix64 seeded with `key`: a row from each of the numbers `starts`.
-
-    `steps` holds the distances along a row, times GAMMA.
-    """
-    z: Array = ((starts + np.uint64(1)) * GAMMA + key)[:, None] + steps
-    shifted = z >> 30
-    z ^= shifted
-    z *= MIX_1
-    z ^= np.right_shift(z, 27, out=shifted)
-    z *= MIX_2
-    z ^= np.right_shift(z, 31, out=shifted)
-    return z
 
 
 def _fill(key: Array, starts: Array, steps: Array, scales: Array | None, values: Array) -> None:
@@ -166,4 +148,17 @@ def stratified(shape: tuple[int, ...], rng: np.random.Generator, *, shuffle: boo
     # The margin keeps rounding from moving a number into the next stratum.
     offset = rng.uniform(1e-9, 1 - 1e-9, (*shape[:-1], 1))
     even = (np.arange(shape[-1]) + offset) / shape[-1]
+    return rng.permuted(even, axis=-1) if shuffle else even
+
+
+def drifting(shape: tuple[int, ...], rng: np.random.Generator, *, shuffle: bool = True) -> Array:
+    """Draw one uniform number in each stratum, at an offset that drifts from one to the next.
+
+    Evenly spaced directions come in opposite pairs, and so would their Doppler shifts, which
+    ties the I and Q of a realisation together. The drift spans a quarter of a stratum.
+    """
+    count = shape[-1]
+    quarter, rest = np.divmod(4 * rng.random((*shape[:-1], 1)), 1)
+    offset = (quarter + (rest + np.arange(count) / count) % 1) / 4
+    even = (np.arange(count) + offset.clip(1e-9, 1 - 1e-9)) / count
     return rng.permuted(even, axis=-1) if shuffle else even

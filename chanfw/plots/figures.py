@@ -13,6 +13,7 @@ from chanfw.errors import require
 from chanfw.files.access import PathLike, as_path, atomic
 from chanfw.link.link import Link
 from chanfw.numerics.quadrature import wrap
+from chanfw.spectra.angles import angles_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array
 
@@ -68,14 +69,16 @@ def plot_spectrum(
     named = spectra if isinstance(spectra, Mapping) else {type(spectra).__name__: spectra}
     with panels(path, ax) as (axes,):
         for index, (name, spectrum) in enumerate(named.items()):
-            lobes = fields.instance(AngularSpectrum).on("spectrum", spectrum)._lobes()
-            smooth = [lobe for lobe in lobes if not lobe.azimuth._by_nodes]
-            peaks = [np.degrees(lobe.azimuth._density.rule(0, np.empty(0))[0]) for lobe in smooth]
+            lobes = angles_of(fields.instance(AngularSpectrum).on("spectrum", spectrum)).lobes()
+            smooth = [lobe for lobe in lobes if not lobe.azimuth.by_nodes]
+            peaks = [np.degrees(lobe.azimuth.density.rule(0, np.empty(0))[0]) for lobe in smooth]
             grid = np.unique(np.concatenate([np.linspace(-180, 180, 1441), *peaks]))
-            density = sum((power * part.density(grid) for power, part, _ in smooth), 0 * grid)
+            density = sum(
+                (power * part.spectrum.density(grid) for power, part, _ in smooth), 0 * grid
+            )
             axes.plot(grid, np.radians(density), color=f"C{index}", label=literal(name))
-            for power, part, _ in (lobe for lobe in lobes if lobe.azimuth._by_nodes):
-                azimuth, _, weight = part._rule(64)
+            for power, part, _ in (lobe for lobe in lobes if lobe.azimuth.by_nodes):
+                azimuth, _, weight = part.rule(64)
                 axes.vlines(np.degrees(wrap(azimuth)), 0, power * weight, color=f"C{index}")
         axes.set(
             xlabel="azimuth (°)", ylabel="share of the power, per degree or ray", xlim=(-180, 180)

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from chanfw.engine.job import CDF_LEVELS
 from chanfw.errors import ChanfwError, suggest
 from chanfw.files.access import PathLike
-from chanfw.formats.exports import short
 from chanfw.measuring.tallies import Z95
 from chanfw.plots.figures import literal, panels
-from chanfw.results.results import Results
-from chanfw.sweeps import sweep
+from chanfw.results.outcome import CDF_LEVELS, Outcome
+from chanfw.sweeps.axes import length, points, short
 from chanfw.values import Array
 
 _UNITS = {
@@ -33,13 +31,13 @@ def _sweep_title(name: str) -> str:
     return literal(name)
 
 
-def _metric_title(results: Results, metric: str) -> str:
-    return literal(f"{metric} ({results._units[metric]})" if results._units[metric] else metric)
+def _metric_title(results: Outcome, metric: str) -> str:
+    return literal(f"{metric} ({results.units[metric]})" if results.units[metric] else metric)
 
 
-def _legend(results: Results, model: str, values: dict[str, Any]) -> str:
+def _legend(results: Outcome, model: str, values: dict[str, Any]) -> str:
     parts = [f"{name} = {short(value)}" for name, value in values.items()]
-    return literal(", ".join([model, *parts] if len(results._models) > 1 or not parts else parts))
+    return literal(", ".join([model, *parts] if len(results.models) > 1 or not parts else parts))
 
 
 def _places(values: tuple[Any, ...], axis: Any) -> Array:
@@ -59,14 +57,14 @@ def _finish(axes: Any) -> None:
 
 
 def lines(
-    results: Results, path: PathLike | None, metric: str | None, x: str | None, ax: Any
+    results: Outcome, path: PathLike | None, metric: str | None, x: str | None, ax: Any
 ) -> Any:
     """Draw a panel for each metric."""
     single = metric is not None or ax is not None
-    metrics = [results._choose("metric", metric)] if single else list(results._units)
-    where = {name: index for index, axis in enumerate(results._axes) for name in axis}
+    metrics = [results.choose("metric", metric)] if single else list(results.units)
+    where = {name: index for index, axis in enumerate(results.axes) for name in axis}
     if x is None and where:
-        x = max(where, key=lambda name: sweep.length(results._axes[where[name]]))
+        x = max(where, key=lambda name: length(results.axes[where[name]]))
     elif x is not None and x not in where:
         raise ChanfwError(f"x is {x!r}, which is not swept. {suggest(x, where)}")
     with panels(path, ax, len(metrics)) as every:
@@ -80,25 +78,23 @@ def lines(
     return every[0].figure
 
 
-def _by_model(results: Results, axes: Any, metric: str) -> None:
+def _by_model(results: Outcome, axes: Any, metric: str) -> None:
     for place, model in zip(
-        _places(tuple(results._models), axes.xaxis), results._models, strict=True
+        _places(tuple(results.models), axes.xaxis), results.models, strict=True
     ):
-        error = np.nan_to_num(Z95 * results.stderr(model, metric), posinf=0)
-        axes.errorbar(place, results.value(model, metric), error, fmt="o", capsize=5)
-    axes.set(xlabel="model (bars: 95% interval)", xlim=(-0.5, len(results._models) - 0.5))
+        error = np.nan_to_num(Z95 * results.grid(model, metric, 1), posinf=0)
+        axes.errorbar(place, results.grid(model, metric, 0), error, fmt="o", capsize=5)
+    axes.set(xlabel="model (bars: 95% interval)", xlim=(-0.5, len(results.models) - 0.5))
 
 
-def _by_sweep(results: Results, axes: Any, metric: str, x: str, along: int) -> None:
-    places = _places(results._axes[along][x], axes.xaxis)
+def _by_sweep(results: Outcome, axes: Any, metric: str, x: str, along: int) -> None:
+    places = _places(results.axes[along][x], axes.xaxis)
     order = np.argsort(places, kind="stable")
-    others = [
-        dict([next(iter(axis.items()))]) for i, axis in enumerate(results._axes) if i != along
-    ]
-    curves = sweep.points(others)
-    for number, model in enumerate(results._models):
+    others = [dict([next(iter(axis.items()))]) for i, axis in enumerate(results.axes) if i != along]
+    curves = points(others)
+    for number, model in enumerate(results.models):
         value, error = (
-            np.moveaxis(results._grid(model, metric, part), along, -1).reshape(len(curves), -1)[
+            np.moveaxis(results.grid(model, metric, part), along, -1).reshape(len(curves), -1)[
                 :, order
             ]
             for part in (0, 1)
@@ -128,38 +124,38 @@ def _by_sweep(results: Results, axes: Any, metric: str, x: str, along: int) -> N
 
 
 def heatmap(
-    results: Results, path: PathLike | None, model: str | None, metric: str | None, ax: Any
+    results: Outcome, path: PathLike | None, model: str | None, metric: str | None, ax: Any
 ) -> Any:
     """Draw the first axis across and the second upwards."""
-    if len(results._axes) != 2:
+    if len(results.axes) != 2:
         raise ChanfwError(
-            f"A heat map needs a sweep of two axes, not {len(results._axes)}. Use plot()."
+            f"A heat map needs a sweep of two axes, not {len(results.axes)}. Use plot()."
         )
-    model, metric = results._choose("model", model), results._choose("metric", metric)
-    (x, across), (y, up) = (next(iter(axis.items())) for axis in results._axes)
+    model, metric = results.choose("model", model), results.choose("metric", metric)
+    (x, across), (y, up) = (next(iter(axis.items())) for axis in results.axes)
     with panels(path, ax) as (axes,):
         columns, rows = _places(across, axes.xaxis), _places(up, axes.yaxis)
-        grid = results.value(model, metric)[np.argsort(columns)][:, np.argsort(rows)]
+        grid = results.grid(model, metric, 0)[np.argsort(columns)][:, np.argsort(rows)]
         mesh = axes.pcolormesh(np.sort(columns), np.sort(rows), grid.T, shading="nearest")
         axes.figure.colorbar(mesh, ax=axes, label=_metric_title(results, metric))
         axes.set(xlabel=_sweep_title(x), ylabel=_sweep_title(y), title=literal(model))
     return axes.figure
 
 
-def cdf(results: Results, path: PathLike | None, metric: str | None, ax: Any) -> Any:
+def cdf(results: Outcome, path: PathLike | None, metric: str | None, ax: Any) -> Any:
     """Draw a curve for each model and point. The default metric is the first that has trials."""
-    drawn = {key: cell.quantiles for key, cell in results._cells.items() if cell.quantiles}
-    metric = results._choose("metric", metric or next((key.metric for key in drawn), None))
+    drawn = {key: cell.quantiles for key, cell in results.cells.items() if cell.quantiles}
+    metric = results.choose("metric", metric or next((key.metric for key in drawn), None))
     if not any(key.metric == metric for key in drawn):
         raise ChanfwError(
             f"The metric {metric!r} has no values for single trials. Plot one such as Capacity."
         )
-    points = sweep.points(results._axes)
+    swept = points(results.axes)
     with panels(path, ax) as (axes,):
         for key, quantiles in drawn.items():
             if key.metric == metric:
                 axes.plot(
-                    quantiles, CDF_LEVELS, label=_legend(results, key.model, points[key.point])
+                    quantiles, CDF_LEVELS, label=_legend(results, key.model, swept[key.point])
                 )
         axes.set(xlabel=_metric_title(results, metric), ylabel="share of trials below", ylim=(0, 1))
         _finish(axes)

@@ -1,30 +1,27 @@
-"""The base of all models whose scattered part is Gaussian."""
+"""Models whose scattered part is Gaussian."""
 
+import copy
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
+from typing_extensions import override
 
-from chanfw.errors import ContractError, brief
-from chanfw.fading.fading import matrix_waves
-from chanfw.fading.sinusoids import Part, Processes
+from chanfw.errors import ChanfwError, ContractError, brief
+from chanfw.fading.fading import Fading
 from chanfw.link.link import Link
-from chanfw.link.motion import tap_autocorrelation, tap_shifts
+from chanfw.link.motion import Doppler, Motion
+from chanfw.memo import lazy
 from chanfw.numerics import singular, streams
-from chanfw.numerics.hermitian import stacked
-from chanfw.prepared.generator import (
-    SINUSOIDS,
-    PreparedGenerator,
-    check_covariance,
-    check_realization,
-    direct_covariance,
-    sinusoid_count,
-)
-from chanfw.prepared.model import Sampler, WithFixedPart
+from chanfw.numerics.hermitian import stacked, unstacked
+from chanfw.numerics.threads import single_blas
+from chanfw.prepared.generator import PreparedGenerator
+from chanfw.prepared.model import PreparedModel, check_covariance
 from chanfw.prepared.modes import Mixer, Modes
+from chanfw.prepared.processes import SINUSOIDS, gaussian_part
+from chanfw.prepared.taps import Taps, check_realization
 from chanfw.values import Array
 
 _JOINT = 256  # up to this many entries, several terms are drawn as one
@@ -41,25 +38,14 @@ class GaussianGenerator(PreparedGenerator):
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the independent terms of one tap, given as a flat link with no line of sight."""
 
-    def covariance(self, link: Link, lag_s: float = 0) -> Array:
-        """Return E[vec H(t) · vec H(t + lag)ᴴ], with columns stacked."""
-        lag_s = check_covariance(link, lag_s)
-        total = direct_covariance(link, lag_s)
-        for index, mixer in self._mixers(link):
-            decay = tap_autocorrelation(link, link._taps[index], lag_s)
-            total = total + decay * mixer.modes._covariance()
-        return total
-
-    def _mixers(self, link: Link) -> list[tuple[int, Mixer]]:
-        last: tuple[Link, list[tuple[int, Mixer]]] | None = vars(self).get("_last_mixers")
-        if last is not None and last[0] is link:
-            return last[1]
-        found = []
-        for index, tap in enumerate(link._taps):
-            for modes in self._checked_modes(link._only(tap)) if tap.power else ():
-                found.append((index, Mixer(modes._scaled(tap.power), link.shape)))
-        vars(self)["_last_mixers"] = link, found
-        return found
+    @override
+    def on_link(self, link: Link) -> PreparedModel:
+        """Return the `modes` of each tap, and the line of sight."""
+        terms = [
+            [m.scaled(tap.power) for m in self._checked_modes(link.flat(tap))] if tap.power else []
+            for tap in link.taps
+        ]
+        return PreparedGaussian(link, terms).plus(link.direct)
 
     def _checked_modes(self, link: Link) -> Sequence[Modes]:
         found, place = self.modes(link), f"{type(self).__name__}.modes"
@@ -71,60 +57,66 @@ class GaussianGenerator(PreparedGenerator):
                 raise ContractError(f"{place} has bases of length {lengths}. Match {link.shape}.")
         return found
 
-    def _prepare(self, link: Link) -> Sampler:
-        scattered = _GaussianSampler(self._mixers(link), link)
-        return scattered if link._direct is None else WithFixedPart(scattered, link._direct[0])
 
-    def _fade(
-        self, link: Link, size: int, rng: np.random.Generator, dtype: DTypeLike
-    ) -> tuple[Array, list[Part]]:
-        mixers, moving = self._mixers(link), sinusoid_count(link) > 1
-        processes = sum(mixer.amplitude.size for _, mixer in mixers)
-        check_realization(
-            (size, processes, SINUSOIDS) if moving else (size, len(mixers), *link.shape)
-        )
-        parts: list[Part] = []
-        for index, mixer in mixers:
-            if moving:
-                shape = (size, mixer.amplitude.size, SINUSOIDS)
-                shifts = tap_shifts(link, link._taps[index], shape, rng)
-                parts.append(Processes(index, shifts, rng.random(shape), mixer))
-            else:
-                gains = _draw(mixer, size, rng, dtype).reshape(size, 1, -1)
-                parts.append(matrix_waves(index, np.zeros((size, 1)), gains))
-        return link.delays_s, parts
+class PreparedGaussian(PreparedModel):
+    """Independent Gaussian `terms` in each tap, with the delays and Doppler spectra of the link.
 
+    With `like`, they are those of that model instead.
+    """
 
-def _draw(mixer: Mixer, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-    mixer.fill(channels := np.empty((size, *mixer.shape), dtype), rng)
-    return channels
-
-
-class _GaussianSampler(Sampler):
     gaussian = True
 
-    def __init__(self, mixers: list[tuple[int, Mixer]], link: Link) -> None:
-        self.shape, self._delays, self._terms = link.shape, link.delays_s, mixers
-        self._mixers = [mixer for _, mixer in mixers]
-        if len(mixers) > 1 and math.prod(link.shape) <= _JOINT:
-            covariance = np.asarray(sum(mixer.modes._covariance() for mixer in self._mixers))
-            self._mixers = [Mixer(Modes.joint(covariance), link.shape)]
-        elif len(mixers) == 1 and self._mixers[0].modes._unitary:
-            self.mode_powers = self._mixers[0].modes.powers
+    def __init__(
+        self, link: Link, terms: Sequence[Sequence[Modes]], *, like: PreparedModel | None = None
+    ) -> None:
+        super().__init__(link)
+        self._like, self._delays = like, (like or link).delays_s
+        if len(terms) != len(self.delays_s) or not any(terms):
+            raise ChanfwError(
+                f"terms has {len(terms)} lists. Give one of Modes for each of the "
+                f"{len(self.delays_s)} taps, not all empty."
+            )
+        self._terms = [(i, Mixer(m, self.shape)) for i, own in enumerate(terms) for m in own]
+        self._dopplers: dict[int, Doppler] = {}
 
     @property
+    @override
+    def delays_s(self) -> Array:
+        return self._delays
+
+    @lazy
+    def _mixers(self) -> list[Mixer]:
+        """What draws the sum over the taps."""
+        mixers = [mixer for _, mixer in self._terms]
+        if len(mixers) == 1 or math.prod(self.shape) > _JOINT:
+            return mixers
+        with single_blas():
+            covariance = np.asarray(sum(mixer.modes.covariance() for mixer in mixers))
+            return [Mixer(Modes.joint(covariance), self.shape)]
+
+    @lazy
+    @override
+    def mode_powers(self) -> Array | None:
+        modes = self._terms[0][1].modes
+        return modes.powers if len(self._terms) == 1 and modes.unitary else None
+
+    @property
+    @override
     def cost(self) -> float:
         return max(super().cost, sum(mixer.amplitude.size for mixer in self._mixers))
 
+    @override
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
         self.fill(channels := np.empty((size, *self.shape), dtype), rng)
         return channels
 
+    @override
     def fill(self, channels: Array, rng: np.random.Generator) -> None:
         self._mixers[0].fill(channels, rng)
         for mixer in self._mixers[1:]:
-            channels += _draw(mixer, len(channels), rng, channels.dtype)
+            channels += mixer.draw(len(channels), rng, channels.dtype)
 
+    @override
     def singular_values(
         self, size: int, rng: np.random.Generator, dtype: DTypeLike
     ) -> singular.SingularValues | None:
@@ -132,24 +124,56 @@ class _GaussianSampler(Sampler):
             return None
         return singular.of_normals(streams.new_key(rng), self._mixers[0].amplitude, size, dtype)
 
-    @cached_property
-    def _regressions(self) -> list[Array]:
-        """For each term, the matrix that predicts its vec H from that of the sum."""
-        joint = self._mixers[0].modes
-        inverse = (joint.rx / joint.powers.T.clip(1e-300)) @ joint.rx.conj().T
-        return [mixer.modes._covariance() @ inverse for _, mixer in self._terms]
-
-    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> tuple[Array, Array]:
-        joint = len(self._mixers) < len(self._terms)
-        total = self.draw(size, rng, dtype) if joint else None
-        taps = np.zeros((size, len(self._delays), *self.shape), dtype)
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        delays = self.delays_s[:, None]
+        if len(self._mixers) == len(self._terms):
+            for index, mixer in self._terms:
+                yield Taps(delays[index], mixer.draw(size, rng, dtype)[:, None])
+            return
+        # Free draws are conditioned on the sum that `draw` gives, so all metrics see one channel.
+        # The weakest modes would magnify the rounding of single precision.
+        missing, joint = self.draw(size, rng, np.complex128), self._mixers[0].modes
         for index, mixer in self._terms:
-            taps[:, index] += _draw(mixer, size, rng, dtype)
-        if total is not None:
-            # Condition the free draws on the sum that `draw` gives, so all metrics see one channel.
-            missing = stacked(total - taps.sum(axis=1))
-            for (index, _), regression in zip(self._terms, self._regressions, strict=True):
-                taps[:, index] += (
-                    (missing @ regression.T).reshape(size, *self.shape[::-1]).swapaxes(1, 2)
-                )
-        return self._delays, taps
+            missing -= (free := mixer.draw(size, rng, np.complex128))
+            yield Taps(delays[index], free.astype(dtype, copy=False)[:, None])
+        whitened = stacked(missing) @ joint.rx.conj() / joint.powers.T.clip(1e-300)
+        for index, mixer in self._terms:
+            share = unstacked(whitened @ (mixer.modes.covariance() @ joint.rx).T, self.shape)
+            yield Taps(delays[index], share.astype(dtype, copy=False)[:, None])
+
+    @override
+    def for_workers(self) -> PreparedModel:
+        """Leave the link behind, whose patterns may be large or impossible to pickle."""
+        light = copy.copy(self)
+        vars(light).update(link=None, _like=None, _dopplers={}, _mixers=self._mixers)
+        return light
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        if index not in self._dopplers:
+            link, like = self.link, self._like
+            self._dopplers[index] = (
+                like.doppler(index) if like else Motion(link.ends, link.taps[index])
+            )
+        return self._dopplers[index]
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        moved = check_covariance(self.link, lag_s) and self.link.moving
+        total = np.zeros((math.prod(self.shape),) * 2, complex)
+        for mixer in (mixer for own, mixer in self._terms if own == index):
+            total += mixer.modes.covariance()
+        return total * self.doppler(index).autocorrelation(lag_s) if moved else total
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        moving, processes = self.link.moving, sum(mixer.amplitude.size for _, mixer in self._terms)
+        check_realization(
+            (size, processes, SINUSOIDS) if moving else (size, len(self._terms), *self.shape)
+        )
+        parts = [
+            gaussian_part(index, mixer, self.doppler(index) if moving else None, size, rng, dtype)
+            for index, mixer in self._terms
+        ]
+        return Fading(parts, self.delays_s, self.shape, size, dtype)

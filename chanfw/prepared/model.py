@@ -1,36 +1,116 @@
-"""A generator made ready for one link. This is what goes to the workers."""
+"""A model on a link, which answers every route, and the wrappers that its methods make."""
 
+import copy
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
+from typing_extensions import override
 
+from chanfw import fields, limits
+from chanfw.errors import ChanfwError
+from chanfw.fading.fading import Fading
+from chanfw.link.link import Link
+from chanfw.link.motion import Doppler, Lines
+from chanfw.link.views import Wave
+from chanfw.members import returned
+from chanfw.memo import lazy
+from chanfw.numerics import singular, streams
+from chanfw.numerics.hermitian import stacked
+from chanfw.numerics.sandwich import Sandwich
 from chanfw.numerics.singular import SingularValues
+from chanfw.prepared import estimates
+from chanfw.prepared.taps import Taps
 from chanfw.values import Array
 
-
-def chunk_length(shape: tuple[int, int]) -> int:
-    """Return how many trials share one random stream. It fixes what a seed gives."""
-    return max(1, min(2**14, 2**19 // (shape[0] * shape[1])))
+LINK = fields.instance(Link)
 
 
-class Sampler(ABC):
-    """Draws chunks of channels. Given the same `rng` state, its methods see the same draws."""
+def check_covariance(link: Link, lag_s: float) -> float:
+    """Check the arguments of `covariance`, and return the lag."""
+    size = math.prod(LINK.on("link", link).shape)
+    remedy = "Use fewer antennas, or correlation() for each end"
+    limits.check_memory("The covariance", (size, size), 16, remedy)
+    return float(fields.real().on("lag_s", lag_s))
 
-    shape: tuple[int, int]
-    gaussian = False
-    """Whether the channel is Gaussian with zero mean."""
-    mode_powers: Array | None = None
-    """Ω, if the channel has the singular values of √Ω ∘ G, G being `complex_normal` of `rng`."""
+
+def wave_covariance(waves: Sequence[Wave], lag_s: float) -> Array:
+    """Return vec H(0) · vec H(lag)ᴴ of waves that do not fade."""
+    if not waves:
+        return np.zeros((), complex)
+    now = np.asarray(sum(wave.matrix for wave in waves))
+    later = sum(wave.matrix * np.exp(2j * np.pi * wave.doppler_hz * lag_s) for wave in waves)
+    return np.outer(stacked(now), stacked(np.asarray(later)).conj())
+
+
+class PreparedModel(ABC):
+    """A model on one link. `prepare(model, link)` gives it, and every route reads it.
+
+    Implement `taps`, `realize` and `tap_covariance` for the waves that fade, and add the others
+    with `plus`. From the same state of `rng`, `draw`, `taps` and `singular_values` give the same
+    channels. It is shared between threads, and is pickled for workers.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self.link: Link = LINK.on("link", link)
+        self.shape = link.shape
+
+    @abstractmethod
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        """Yield blocks that add up to the taps of `size` independent trials."""
+
+    @abstractmethod
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        """Return a batch of realisations, each of which is at any time a trial of `taps`."""
+
+    @abstractmethod
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        """Return E[vec H(t) · vec H(t + lag)ᴴ] of what fades in one tap."""
+
+    @property
+    def delays_s(self) -> Array:
+        """The delay of each tap, in rising order."""
+        return self.link.delays_s
+
+    @property
+    def waves(self) -> tuple[Wave, ...]:
+        """The parts that do not fade. They add up to the mean."""
+        return ()
+
+    @property
+    def exact(self) -> bool:
+        """Whether no estimate lies beneath `covariance()`."""
+        return True
+
+    @property
+    def estimated(self) -> bool:
+        """Whether an estimate lies beneath the draws themselves."""
+        return False
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the channel is known to be Gaussian with zero mean."""
+        return False
+
+    @property
+    def mode_powers(self) -> Array | None:
+        """Ω, if the channel has the singular values of √Ω ∘ `complex_normal(rng=rng)`."""
+        return None
 
     @property
     def cost(self) -> float:
-        """The work of one trial, in complex random numbers."""
-        return self.shape[0] * self.shape[1]
+        """The work of one trial, in complex random numbers. It decides whether numba pays."""
+        return math.prod(self.shape)
 
-    @abstractmethod
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        """Return shape (size, rx, tx)."""
+        """Return the sum over the taps: shape (size, rx, tx)."""
+        channels = np.zeros((size, *self.shape), dtype)
+        for block in self.taps(size, rng, dtype):
+            shape = (len(channels[block.trials]), len(block.delays_s), *self.shape)
+            channels[block.trials] += returned(self, "taps", block.values, shape).sum(axis=1)
+        return channels
 
     def fill(self, channels: Array, rng: np.random.Generator) -> None:
         """Write what `draw` would return into a contiguous array."""
@@ -42,32 +122,218 @@ class Sampler(ABC):
         """Return the singular values, if there is a shorter way than through `draw`."""
         return None
 
-    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> tuple[Array, Array]:
-        """Return the delays, and the taps in shape (size, taps, rx, tx)."""
-        return np.zeros(1), self.draw(size, rng, dtype)[:, None]
+    def covariance(self, lag_s: float = 0) -> Array:
+        """Return E[vec H(0) · vec H(lag)ᴴ] of the sum over the taps, with columns stacked."""
+        lag_s, shape = check_covariance(self.link, lag_s), (math.prod(self.shape),) * 2
+        total = wave_covariance(self.waves, lag_s)
+        for index in range(len(self.delays_s)):
+            total = total + returned(
+                self, "tap_covariance", self.tap_covariance(index, lag_s), shape
+            )
+        return total
+
+    def doppler(self, index: int) -> Doppler:
+        """Return a tap's Doppler spectrum. Unless it is supplied, it is read off realisations."""
+        return Lines([self._specimens.doppler_lines(index)])
+
+    @lazy
+    def _specimens(self) -> Fading:
+        size = max(8, min(1024, 2**14 // (math.prod(self.shape) * len(self.delays_s))))
+        return self.realize(size, streams.substream(0), np.complex128)
+
+    def for_workers(self) -> "PreparedModel":
+        """Return what is sent to workers. It need answer no more than `draw` and `taps` do."""
+        return self
+
+    def scaled(self, gain: complex) -> "PreparedModel":
+        """Return the model gain · H."""
+        return self.transformed(gain)
+
+    def transformed(
+        self, left: ArrayLike | None = None, right: ArrayLike | None = None
+    ) -> "PreparedModel":
+        """Return the model left · H · right, for square matrices or numbers."""
+        return _Transformed(self, left, right)
+
+    def plus(self, wave: Wave | None) -> "PreparedModel":
+        """Return the model with a wave added to its first tap. `None` adds nothing."""
+        return self if wave is None else _Plus(self, wave)
 
 
-class WithFixedPart(Sampler):
-    """Scaled draws of another sampler, plus a fixed matrix in the first tap."""
+class Wrapper(PreparedModel):
+    """Another prepared model, of which a subclass changes some members."""
 
-    def __init__(self, scattered: Sampler, fixed: Array, gain: float = 1.0) -> None:
-        self.shape = scattered.shape
-        self._scattered, self._fixed, self._gain = scattered, fixed, gain
+    def __init__(self, inner: PreparedModel) -> None:
+        super().__init__(inner.link)
+        self.inner = inner
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        return self.inner.taps(size, rng, dtype)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return self.inner.realize(size, rng, dtype)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return self.inner.tap_covariance(index, lag_s)
 
     @property
+    @override
+    def delays_s(self) -> Array:
+        return self.inner.delays_s
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        return self.inner.waves
+
+    @property
+    @override
+    def exact(self) -> bool:
+        return self.inner.exact
+
+    @property
+    @override
+    def estimated(self) -> bool:
+        return self.inner.estimated
+
+    @property
+    @override
+    def gaussian(self) -> bool:
+        return self.inner.gaussian
+
+    @property
+    @override
+    def mode_powers(self) -> Array | None:
+        return self.inner.mode_powers
+
+    @property
+    @override
     def cost(self) -> float:
-        """That of the scattered part."""
-        return self._scattered.cost
+        return self.inner.cost
 
+    @override
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        """Return shape (size, rx, tx)."""
-        return np.asarray(
-            self._gain * self._scattered.draw(size, rng, dtype) + self._fixed.astype(dtype)
-        )
+        return self.inner.draw(size, rng, dtype)
 
-    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> tuple[Array, Array]:
-        """Return the delays and the taps."""
-        delays, taps = self._scattered.taps(size, rng, dtype)
-        taps = self._gain * taps
-        taps[:, 0] += self._fixed
-        return delays, taps
+    @override
+    def singular_values(
+        self, size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> SingularValues | None:
+        return self.inner.singular_values(size, rng, dtype)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        return self.inner.covariance(lag_s)
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        return self.inner.doppler(index)
+
+    @override
+    def for_workers(self) -> PreparedModel:
+        light = copy.copy(self)
+        light.inner = self.inner.for_workers()
+        vars(light).pop("link", None)
+        return light
+
+
+class _Transformed(Wrapper):
+    def __init__(
+        self, inner: PreparedModel, left: ArrayLike | None, right: ArrayLike | None
+    ) -> None:
+        super().__init__(inner)
+        self._factors, self._change = (left, right), Sandwich(self.shape, left, right)
+        self._gain = self._change.power_gain
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        for block in self.inner.taps(size, rng, dtype):
+            yield block._replace(values=self._change(block.values))
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return self.inner.realize(size, rng, dtype).transformed(*self._factors)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return self._change.covariance(self.inner.tap_covariance(index, lag_s))
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        return tuple(Wave(self._change(w.matrix + 0j), w.doppler_hz) for w in self.inner.waves)
+
+    @property
+    @override
+    def mode_powers(self) -> Array | None:
+        powers = self.inner.mode_powers
+        return None if powers is None or self._gain is None else self._gain * powers
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        return self._change(self.inner.draw(size, rng, dtype))
+
+    @override
+    def singular_values(
+        self, size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> SingularValues | None:
+        if self._gain is None or (values := self.inner.singular_values(size, rng, dtype)) is None:
+            return None
+        return singular.Scaled(values, self._gain)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        return self._change.covariance(self.inner.covariance(lag_s))
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        # Unless all waves gain alike, the factors weight their shifts anew.
+        return super().doppler(index) if self._gain else PreparedModel.doppler(self, index)
+
+
+class _Plus(Wrapper):
+    gaussian, mode_powers = False, None
+
+    def __init__(self, inner: PreparedModel, wave: Wave) -> None:
+        super().__init__(inner)
+        self._wave: Wave = fields.instance(Wave).on("wave", wave)
+        if (shape := fields.array(2, complex).on("wave.matrix", wave.matrix).shape) != self.shape:
+            raise ChanfwError(f"wave.matrix has shape {shape}. Give shape {self.shape}.")
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        yield from self.inner.taps(size, rng, dtype)
+        fixed = np.broadcast_to(self._wave.matrix.astype(dtype), (size, 1, *self.shape))
+        yield Taps(self.delays_s[:1], fixed)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return self.inner.realize(size, rng, dtype).plus(self._wave)
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        return (*self.inner.waves, self._wave)
+
+    @property
+    @override
+    def exact(self) -> bool:
+        with estimates.watching() as used:
+            return self.inner.exact and bool(self.waves) and not used
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        return np.asarray(self.inner.draw(size, rng, dtype) + self._wave.matrix.astype(dtype))
+
+    @override
+    def singular_values(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> None:
+        return None
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        before = self.inner.covariance(lag_s)
+        added = wave_covariance(self.waves, lag_s) - wave_covariance(self.inner.waves, lag_s)
+        return np.asarray(before + added)

@@ -1,13 +1,14 @@
 """The kernel that the Kronecker, virtual and Weichselberger models share."""
 
-from functools import cached_property
 from typing import Self
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
+from chanfw.memo import lazy
 from chanfw.numerics import backend, products, streams
 from chanfw.numerics.hermitian import eigenmodes
 from chanfw.numerics.threads import blocks
@@ -47,7 +48,7 @@ class Modes:
         powers, basis = eigenmodes(covariance)
         return cls(basis, None, powers[:, None])
 
-    def _scaled(self, gain: float) -> Self:
+    def scaled(self, gain: float) -> Self:
         """Return these modes with more or less power, and without rows or columns of none."""
         rows, columns = self.powers.max(axis=1) > 0, self.powers.max(axis=0) > 0
         rows[0] |= not rows.any()
@@ -56,13 +57,15 @@ class Modes:
         return type(self)(self.rx[:, rows], tx, gain * self.powers[rows][:, columns])
 
     @property
-    def _unitary(self) -> bool:
+    def unitary(self) -> bool:
+        """Whether both bases have orthonormal columns."""
         return self.tx is not None and all(
             abs(basis.conj().T @ basis - np.eye(basis.shape[1])).max() < 1e-10
             for basis in (self.rx, self.tx)
         )
 
-    def _covariance(self) -> Array:
+    def covariance(self) -> Array:
+        """Return E[vec H · vec Hᴴ]."""
         tx = np.ones((1, 1)) if self.tx is None else self.tx
         if len(tx) > len(self.rx):  # keep the larger end's matrices to as few as possible
             small, large, powers, axes = self.rx, tx, self.powers, (2, 0, 3, 1)
@@ -80,7 +83,7 @@ class Mixer:
         self.modes, self.shape = modes, shape
         self.amplitude = np.sqrt(modes.powers)
 
-    @cached_property
+    @lazy
     def _dense(self) -> Array | None:
         (rx, tx), modes = self.shape, self.modes
         if modes.tx is None:
@@ -90,6 +93,11 @@ class Mixer:
         else:
             return None
         return np.ascontiguousarray(rows).reshape(self.amplitude.size, rx * tx)
+
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        """Return Gaussian draws of shape (size, rx, tx)."""
+        self.fill(channels := np.empty((size, *self.shape), dtype), rng)
+        return channels
 
     def fill(self, channels: Array, rng: np.random.Generator) -> None:
         """Write Gaussian draws into a contiguous array of shape (size, rx, tx)."""
@@ -128,3 +136,9 @@ class Mixer:
                 out=channels[part].view(real),
             )
         return channels
+
+
+def separable_modes(rx: Array, tx: Array) -> Modes:
+    """Return the Kronecker model with these one-sided correlations, which share one mean power."""
+    power = rx.diagonal().real.mean()
+    return Modes.separable(rx, tx / power if power > 0 else tx)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from chanfw import fields, limits
-from chanfw.errors import ChanfwError, brief, suggest, warn
-from chanfw.files.access import PathLike, as_path, damage_reported, located
+from chanfw.errors import ChanfwError, brief, located, suggest, warn
+from chanfw.files.access import PathLike, as_path, damage_reported
 from chanfw.readers.variables import Variable, Variables, variables
+from chanfw.screening import screen
 from chanfw.values import Array
 
 _AXES = ("sample", "rx", "tx")
@@ -83,6 +84,7 @@ def unit_power(channels: Array, *, each: bool = False) -> Array:
     return np.asarray(scaled / np.sqrt((abs(scaled) ** 2).mean(axes, keepdims=True)))
 
 
+@fields.checked_keywords
 def read_channels(
     path: PathLike,
     axes: str | Sequence[str] | None = None,
@@ -94,7 +96,7 @@ def read_channels(
 
     `axes` names each axis of the variable, as in "sample,sample,rx,tx"; a cell array's own axis
     comes first. `scale` is "ensemble" (all together to unit mean power), "each" or "none".
-    Samples with NaN are dropped, with a warning.
+    Samples with NaN are dropped, with a warning. Samples that look like padding get one too.
     """
     names = None if axes is None else _axes(axes)
     scale = fields.choice("ensemble", "each", "none").on("scale", scale)
@@ -108,6 +110,8 @@ def read_channels(
             raise _ask_for_axes(path, found, variable)
         variable = variable or _choose(found, len(names))
         channels = _arranged(variable, found[variable], names)
+        axes_of = zip(found[variable].shape, names, strict=True)
+        samples = tuple(length for length, axis in axes_of if axis == "sample")
     kept = np.asarray(np.isfinite(channels).all(axis=(1, 2)))
     if scale == "each":
         kept &= channels.any(axis=(1, 2))
@@ -119,6 +123,7 @@ def read_channels(
             f"{path}: {np.count_nonzero(~kept):,} of {len(kept):,} samples {faults}, "
             "and were dropped."
         )
+    screen(path, channels[kept], (channels, samples))
     with located(path):
         return (
             channels[kept] if scale == "none" else unit_power(channels[kept], each=scale == "each")

@@ -8,8 +8,8 @@ import numpy as np
 
 from chanfw import fields, limits
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.errors import ChanfwError
-from chanfw.files.access import PathLike, as_path, located, read_text
+from chanfw.errors import ChanfwError, located
+from chanfw.files.access import PathLike, as_path, read_text
 from chanfw.link.cluster import Cluster, LineOfSight
 from chanfw.link.link import ENDS, Link
 from chanfw.readers.profiles import POWER
@@ -178,6 +178,7 @@ def _link(
     return Link(tx, rx, clusters, **options)
 
 
+@fields.checked_keywords
 def read_paths(
     path: PathLike,
     tx: ArrayGeometry,

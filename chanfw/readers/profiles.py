@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from chanfw import fields
 from chanfw.arrays.positions import Positions
-from chanfw.files.access import PathLike, located
+from chanfw.errors import located, warn
+from chanfw.files.access import PathLike
 from chanfw.readers.table import read_table
 from chanfw.spectra.tabulated import Tabulated
 
@@ -18,6 +20,7 @@ _AZIMUTH = (
 _METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
 
 
+@fields.checked_keywords
 def read_spectrum(
     path: PathLike,
     *,
@@ -73,6 +76,8 @@ def read_positions(
         raise table.error(
             f"the lengths are in {units[0]}, so they need a carrier. Give carrier_hz."
         )
+    if "wavelengths" in units and carrier_hz is not None:
+        warn(f"{path}: the lengths are in wavelengths, so carrier_hz has no effect. Leave it out.")
     with located(path):
         if "wavelengths" in units:
             return Positions(xyz, **options)

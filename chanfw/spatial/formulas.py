@@ -11,6 +11,7 @@ from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.ula import ULA
 from chanfw.errors import ChanfwError
 from chanfw.spatial.matrix import correlation
+from chanfw.spectra.angles import Angles, angles_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.mixture import Mixture
 from chanfw.spectra.uniform import Uniform
@@ -20,12 +21,12 @@ _SPECTRUM = fields.instance(AngularSpectrum)
 _SPACING = fields.array(None, low=0)
 
 
-def _planar(spectrum: AngularSpectrum) -> AngularSpectrum:
-    if not _SPECTRUM.on("spectrum", spectrum)._planar:
+def _planar(spectrum: AngularSpectrum) -> Angles:
+    if not (angles := angles_of(_SPECTRUM.on("spectrum", spectrum))).planar:
         raise ChanfwError(
             "This formula is for spectra without elevation. Use correlation() instead."
         )
-    return spectrum
+    return angles
 
 
 def pair_correlation(spectrum: AngularSpectrum, spacing: ArrayLike, method: str = "exact") -> Array:
@@ -72,10 +73,11 @@ def u_spectrum(spectrum: AngularSpectrum, u: ArrayLike, method: str = "exact") -
     if fields.choice("exact", "small-angle").on("method", method) == "exact":
         visible = abs(sine) < 1
         angle = np.degrees(np.arcsin(sine * visible))
-        both = _planar(spectrum).density(angle) + spectrum.density(180 - angle)
+        both = _planar(spectrum).spectrum.density(angle) + spectrum.density(180 - angle)
         return np.asarray(visible * both / (2 * np.pi * np.cos(np.radians(angle))))
     total = np.zeros(np.shape(sine))
-    for power, lobe, _ in _planar(spectrum)._lobes():
+    for power, part, _ in _planar(spectrum).lobes():
+        lobe = part.spectrum
         mean = math.radians(lobe.circular_mean_deg)
         offset = (sine - math.sin(mean)) / math.cos(mean)
         density = lobe.density(np.degrees(mean + offset)) * (abs(offset) <= np.pi)
@@ -89,7 +91,7 @@ def moment_series(spectrum: AngularSpectrum, spacing: ArrayLike, order: int = 4)
     It holds while 2π · spacing · spread · |cos mean| is below 1. Order 2 is their (20).
     """
     order = fields.integer(0, 40).on("order", order)
-    offset, weight = _planar(spectrum)._offsets(2 * order)
+    offset, weight = _planar(spectrum).offsets(2 * order)
     mean, phase = (
         math.radians(spectrum.circular_mean_deg),
         2 * np.pi * _SPACING.on("spacing", spacing),

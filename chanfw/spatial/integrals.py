@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.steering import Steering
+from chanfw.errors import warn
 from chanfw.numerics.phasors import harmonic_sums, harmonics, phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
 from chanfw.numerics.threads import blocks
-from chanfw.spectra.base import AngularSpectrum, Nodes
+from chanfw.spectra.angles import NO_EDGES, Angles, Lobe, Nodes
 from chanfw.values import Array
 
 _PATTERN_BANDWIDTH = 150  # off the horizon, where patterns' kinks follow no grid line
+_ROUGH = 2e-3  # the error in power beyond which an integral gets a warning
 
 
 def hermitian(matrices: Array) -> Array:
@@ -17,15 +19,15 @@ def hermitian(matrices: Array) -> Array:
     return np.asarray((matrices + matrices.conj().swapaxes(-1, -2)) / 2)
 
 
-def _lattice(array: ArrayGeometry, rows: int, columns: int) -> Array | None:
+def _lattice(array: Steering, rows: int, columns: int) -> Array | None:
     """Return the steps between rows and between columns of evenly spaced, isotropic elements."""
     places = (array.coordinates - array.coordinates[0]).reshape(rows, columns, 3)
     steps = np.stack([places[-1, 0] / max(1, rows - 1), places[0, -1] / max(1, columns - 1)])
     error = abs(places - np.tensordot(np.indices((rows, columns)), steps, (0, 0))).max()
-    return steps if error <= 1e-15 * abs(places).max() and not array._directional else None
+    return steps if error <= 1e-15 * abs(places).max() and not array.directional else None
 
 
-def line_step(array: ArrayGeometry) -> Array | None:
+def line_step(array: Steering) -> Array | None:
     """Return the step between elements that are isotropic and evenly spaced on a line."""
     steps = _lattice(array, 1, len(array))
     return None if steps is None else steps[1]
@@ -50,17 +52,17 @@ def toeplitz_view(columns: Array) -> Array:
     return np.lib.stride_tricks.sliding_window_view(lags, columns.shape[1], axis=1)[:, ::-1]
 
 
-def bandwidth(array: ArrayGeometry, spectrum: AngularSpectrum, extra: float = 0) -> int:
+def bandwidth(array: Steering, spectrum: Angles, extra: float = 0) -> int:
     """Return the bandwidth that nodes need for an array, and `extra` radians of other phase."""
-    planar = spectrum._planar
-    rough = _PATTERN_BANDWIDTH if array._directional and not planar else 0
-    return series_length(array._bandwidth(2 if planar else 3) + extra) + rough
+    planar = spectrum.planar
+    rough = _PATTERN_BANDWIDTH if array.directional and not planar else 0
+    return series_length(array.bandwidth(2 if planar else 3) + extra) + rough
 
 
-def weighted_sum(array: ArrayGeometry, nodes: Nodes, drift: Array | None = None) -> Array:
+def weighted_sum(array: Steering, nodes: Nodes, drift: Array | None = None) -> Array:
     """Return Σ weight · a aᴴ · exp(-2πj drift·u): shape (polarisations, n, n)."""
     size, step = len(array), line_step(array) if drift is None else None
-    panel = step is None and drift is None and len(grid := array._grid) == 2
+    panel = step is None and drift is None and len(grid := array.grid) == 2
     if panel and (steps := _lattice(array, *grid)) is not None:
         return _on_panel(steps, grid[0], grid[1], nodes)
     places = array.coordinates - array.coordinates.mean(axis=0)
@@ -74,20 +76,52 @@ def weighted_sum(array: ArrayGeometry, nodes: Nodes, drift: Array | None = None)
         if drift is not None:
             weight = weight * phasor(-drift @ directions)
         steered = phasor(places @ directions)[None]
-        if array._directional:
-            steered = steered * array._gains(directions)
+        if array.directional:
+            steered = steered * array.gains(directions)
         total = total + (steered * weight) @ steered.conj().swapaxes(1, 2)
     if step is not None:
         return toeplitz_view(total[None]).copy()
     return total if drift is not None else hermitian(total)
 
 
-def by_density(
-    array: ArrayGeometry, spectrum: AngularSpectrum, drift: Array | None = None
-) -> Array:
-    """Integrate over Gauss panels that follow the kinks of the density and of the patterns."""
-    extra = 0 if drift is None else 2 * np.pi * float(np.linalg.norm(drift))
-    edges = array._edges
-    if not spectrum._planar and len(edges) > 200:  # a tabulated pattern: fewer, even cuts will do
+def nodes_for(array: Steering, spectrum: Angles, extra: float = 0, scale: float = 1) -> Nodes:
+    """Return Gauss nodes that follow the kinks of the density and of the patterns."""
+    edges = array.edges
+    if not spectrum.planar and len(edges) > 200:  # a tabulated pattern: fewer, even cuts will do
         edges = np.linspace(-np.pi, np.pi, 91)
-    return weighted_sum(array, spectrum._rule(bandwidth(array, spectrum, extra), edges), drift)
+    spread = any(lobe.elevation and not lobe.elevation.by_nodes for lobe in spectrum.lobes())
+    heights = array.heights if spread else NO_EDGES
+    return spectrum.rule(scale * bandwidth(array, spectrum, extra), edges, heights)
+
+
+def _check_resolved(array: Steering, spectrum: Angles, power: float) -> None:
+    """Warn if other nodes give another power: the patterns have edges that no panel follows."""
+    nodes = nodes_for(array, spectrum, scale=0.71)
+    other = 0.0
+    for part in blocks(len(nodes.weight), 2**20 // len(array)):
+        up = None if nodes.elevation is None else nodes.elevation[part]
+        gains = array.gains(unit_vectors(nodes.azimuth[part], up))
+        other += (abs(gains) ** 2).mean(axis=1).sum(axis=0) @ nodes.weight[part]
+    if abs(other - power) > _ROUGH * max(power, 1e-9):
+        warn(
+            f"The element pattern could be integrated over {type(spectrum.spectrum).__name__} only "
+            f"to about {abs(other - power) / max(power, other):.1%}. Smooth the pattern's edges."
+        )
+
+
+def by_density(array: Steering, spectrum: Angles, drift: Array | None = None) -> Array:
+    """Integrate a aᴴ, turned by the `drift` in wavelengths that the array has moved."""
+    extra = 0 if drift is None else 2 * np.pi * float(np.linalg.norm(drift))
+    matrices = weighted_sum(array, nodes_for(array, spectrum, extra), drift)
+    if array.directional and drift is None and not all(map(_exact_rule, spectrum.lobes())):
+        _check_resolved(
+            array, spectrum, float(np.einsum("pii->p", matrices).real.sum() / len(array))
+        )
+    return matrices
+
+
+def _exact_rule(lobe: Lobe) -> bool:
+    """Tell whether a lobe's nodes are plane waves, or panels that follow the horizon's edges."""
+    if lobe.elevation is None:
+        return lobe.azimuth.discrete or not lobe.azimuth.by_nodes
+    return lobe.azimuth.discrete and lobe.elevation.discrete

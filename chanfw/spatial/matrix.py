@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from chanfw import fields, limits
-from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.base import ArrayGeometry, modelled
+from chanfw.arrays.steering import Steering
+from chanfw.numerics import backend
 from chanfw.spatial import integrals, series, small_angle
+from chanfw.spectra.angles import Angles, all_planar, angles_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array
 
@@ -38,31 +41,33 @@ def correlation(
     )
     shape = (len(spectra), len(array), len(array))
     limits.check_memory("The correlation matrices", shape, 16, "Pass fewer spectra at a time")
-    if method == "exact" and not array._directional and all(each._planar for each in spectra):
-        matrices = _coupled(array, series.on_horizon(array, spectra))
+    steering = modelled(array)
+    if method == "exact" and not steering.directional and all_planar(spectra):
+        with backend.numpy_only():
+            matrices = _coupled(steering, series.on_horizon(steering, spectra))
     else:
-        matrices = np.stack([by_polarisation(array, each, method).sum(axis=0) for each in spectra])
+        views = map(angles_of, spectra)
+        matrices = np.stack([by_polarisation(steering, each, method).sum(axis=0) for each in views])
     return matrices if many else matrices[0]
 
 
-def by_polarisation(
-    array: ArrayGeometry, spectrum: AngularSpectrum, method: str = "exact"
-) -> Array:
+@backend.numpy_only()
+def by_polarisation(array: Steering, spectrum: Angles, method: str = "exact") -> Array:
     """Return one matrix for each polarisation that the array tells apart: (1 or 2, n, n)."""
     if method == "small-angle":
         return _coupled(array, small_angle.correlation(array, spectrum))
-    if method == "quadrature" or array._directional:
+    if method == "quadrature" or array.directional:
         return _coupled(array, integrals.by_density(array, spectrum))
-    if spectrum._planar:
-        return _coupled(array, series.on_horizon(array, [spectrum]))
+    if spectrum.planar:
+        return _coupled(array, series.on_horizon(array, [spectrum.spectrum]))
     return _coupled(array, series.over_sphere(array, spectrum))
 
 
-def _coupled(array: ArrayGeometry, matrices: Array) -> Array:
-    return matrices if array._coupling is None else integrals.hermitian(coupled(array, matrices))
+def _coupled(array: Steering, matrices: Array) -> Array:
+    return matrices if array.coupling is None else integrals.hermitian(coupled(array, matrices))
 
 
-def coupled(array: ArrayGeometry, matrices: Array) -> Array:
+def coupled(array: Steering, matrices: Array) -> Array:
     """Take correlations between elements to those between ports."""
-    coupling = array._coupling
+    coupling = array.coupling
     return matrices if coupling is None else coupling @ matrices @ coupling.conj().T

@@ -9,13 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.steering import Steering
 from chanfw.errors import ChanfwError
+from chanfw.members import returned, supplies
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.spatial.integrals import hermitian, line_step, toeplitz_view, weighted_sum
-from chanfw.spectra.base import AngularSpectrum, Nodes
+from chanfw.spectra.angles import Angles, Nodes
+from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array
 
 _MOST_DIRECTIONS = 3e8
@@ -33,7 +35,7 @@ def _grid_weights(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
     return azimuth, np.fft.irfft(spectrum.coefficients(order), len(azimuth))
 
 
-def _table(array: ArrayGeometry, order: int, line: bool) -> Array:
+def _table(array: Steering, order: int, line: bool) -> Array:
     """Return the real matrix that takes coefficients to R, or to a line's first column of it."""
     azimuth = _grid(order)
     waves = phasor(unit_vectors(azimuth, None).T @ (array.coordinates - array.coordinates[0]).T)
@@ -44,10 +46,20 @@ def _table(array: ArrayGeometry, order: int, line: bool) -> Array:
     return np.stack([terms.real, terms.imag], axis=1).reshape(2 * order + 2, -1)
 
 
-def on_horizon(array: ArrayGeometry, spectra: Sequence[AngularSpectrum]) -> Array:
+def _coefficients(spectra: Sequence[AngularSpectrum], order: int) -> Array:
+    first = spectra[0]
+    alike = len(set(map(type, spectra))) == 1
+    if not (alike and supplies(first, "fourier_batch", "fourier", "pdf", "nodes")):
+        return AngularSpectrum.fourier_batch(spectra, order)
+    rows = first.fourier_batch(spectra, order)
+    checked = returned(first, "fourier_batch", rows, (len(spectra), order + 1))
+    return np.ascontiguousarray(checked, complex)
+
+
+def on_horizon(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
     """Return a matrix for each spectrum without elevation."""
     size, line = len(array), line_step(array) is not None
-    order = series_length(array._bandwidth(2))
+    order = series_length(array.bandwidth(2))
     matrices = np.empty((len(spectra), size, size), complex)
     if len(spectra) < 8 or 2 * order * (size if line else size**2) > _TABLE:
         for matrix, spectrum in zip(matrices, spectra, strict=True):
@@ -59,8 +71,7 @@ def on_horizon(array: ArrayGeometry, spectra: Sequence[AngularSpectrum]) -> Arra
 
     def fill(part: slice) -> None:
         own = spectra[part]
-        family = type(own[0]) if len(set(map(type, own))) == 1 else AngularSpectrum
-        sums = (family._coefficients_of(own, order).view(float) @ table).view(complex)
+        sums = (_coefficients(own, order).view(float) @ table).view(complex)
         sums[:, :: size + 1] = 1  # the diagonal
         matrices[part] = toeplitz_view(sums) if line else hermitian(sums.reshape(-1, size, size))
 
@@ -68,19 +79,19 @@ def on_horizon(array: ArrayGeometry, spectra: Sequence[AngularSpectrum]) -> Arra
     return matrices
 
 
-def _shorter_rule(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
+def _shorter_rule(spectrum: Angles, order: int) -> tuple[Array, Array]:
     """Return the even grid, or Gauss nodes where a narrow spectrum needs fewer of those."""
-    angle, _, weight = spectrum._rule(order)
-    return (angle, weight) if len(angle) <= 2 * order else _grid_weights(spectrum, order)
+    angle, _, weight = spectrum.rule(order)
+    return (angle, weight) if len(angle) <= 2 * order else _grid_weights(spectrum.spectrum, order)
 
 
-def over_sphere(array: ArrayGeometry, spectrum: AngularSpectrum) -> Array:
+def over_sphere(array: Steering, spectrum: Angles) -> Array:
     """Return the matrix, of shape (1, n, n), for a spectrum with elevation."""
-    around, up = series_length(array._bandwidth(2)), series_length(array._bandwidth())
+    around, up = series_length(array.bandwidth(2)), series_length(array.bandwidth())
     total = np.zeros((1, len(array), len(array)), complex)
-    for lobe in spectrum._lobes():
+    for lobe in spectrum.lobes():
         if lobe.elevation is None:
-            total += lobe.power * weighted_sum(array, lobe.azimuth._rule(up))
+            total += lobe.power * weighted_sum(array, lobe.azimuth.rule(up))
             continue
         azimuth, across = _shorter_rule(lobe.azimuth, around)
         elevation, along = _shorter_rule(lobe.elevation, up)

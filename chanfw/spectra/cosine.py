@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 from scipy import special
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.spectra.symmetric import Symmetric
@@ -25,10 +26,12 @@ class Cosine(Symmetric):
     exponent: float = attrs.field(validator=fields.real(0, 1e9))
 
     @property
+    @override
     def _scale(self) -> float:
         return 1 / math.sqrt(1 + self.exponent)
 
     @property
+    @override
     def _reach(self) -> float:
         return math.pi / 2
 
@@ -36,10 +39,12 @@ class Cosine(Symmetric):
     def _area(self) -> float:
         return math.sqrt(math.pi) / float(special.poch((self.exponent + 1) / 2, 0.5))
 
+    @override
     def _profile(self, offset: Array) -> Array:
         fall = np.maximum(-2 * np.sin(offset / 2) ** 2, 2**-53 - 1)  # cos β - 1, to full precision
         return np.asarray(np.exp(self.exponent * np.log1p(fall)) / self._area)
 
+    @override
     def _harmonics(self, orders: Array) -> Array:
         # Integration by parts gives c[m + 2] = c[m] (n - m) / (n + m + 2).
         n = self.exponent

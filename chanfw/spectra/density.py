@@ -1,13 +1,14 @@
 """What can be derived from a density alone: its integral, quadrature rules and quantiles."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from chanfw.errors import ContractError, warn
+from chanfw.members import returned
+from chanfw.memo import lazy
 from chanfw.numerics.quadrature import find_panels, gauss_rule, subdivide, wrap
-from chanfw.values import Array, returned
+from chanfw.values import Array
 
 _ACCURACY = 1e-9
 
@@ -53,7 +54,7 @@ class Density:
         kept = weight > 1e-17 * self.total
         return azimuth[kept], weight[kept] / weight.sum()
 
-    @cached_property
+    @lazy
     def _table(self) -> tuple[Array, Array]:
         panels = len(self._edges) - 1
         pieces = np.maximum(np.diff(self._edges) * 2000, max(2, min(512, 2**15 // panels)))

@@ -2,10 +2,12 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
-from chanfw.spectra.base import AngularSpectrum, Nodes, relative
+from chanfw.spectra.angles import Nodes
+from chanfw.spectra.base import AngularSpectrum, relative
 from chanfw.values import Array, array_like
 
 
@@ -41,6 +43,7 @@ class Discrete(AngularSpectrum):
                 f"{len(self.azimuth_deg)} azimuths. Give one each."
             )
 
+    @override
     def nodes(self, bandwidth: float) -> tuple[Array, Array | None, Array]:
         """Return the rays."""
         return Nodes(

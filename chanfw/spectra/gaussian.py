@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy import special
+from typing_extensions import override
 
 from chanfw.spectra.truncated import Truncated
 from chanfw.values import Array
@@ -25,11 +26,13 @@ class Gaussian(Truncated):
     def _cut(self) -> float:
         return self._reach / (math.sqrt(2) * self._scale) if self._scale else math.inf
 
+    @override
     def _profile(self, offset: Array) -> Array:
         area = math.sqrt(2 * math.pi) * self._scale * math.erf(self._cut)
         return np.asarray(np.exp(-0.5 * (offset / self._scale) ** 2) / area)
 
     @staticmethod
+    @override
     def _transform(scale: Any, reach: Any, x: Array) -> Array:
         scaled, cut = x * (scale / math.sqrt(2)), reach / (math.sqrt(2) * scale)
         whole: Array = np.exp(np.maximum(-scaled * scaled, -200))  # subnormal numbers are slow
@@ -39,12 +42,14 @@ class Gaussian(Truncated):
         tails = np.exp(1j * reach * x - cut**2) * special.wofz(scaled + 1j * cut)
         return np.asarray((whole - tails.real) / special.erf(cut))
 
+    @override
     def characteristic(self, x: Array) -> Array:
         """Return Zhao and Loyka's (5), or the cut shape's transform for a limit under 180°."""
         if self.limit_deg < 180:
             return self._harmonics(x)
         return np.exp(-0.5 * (self._scale * x) ** 2)
 
+    @override
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
         inner = special.erfinv((2 * probability - 1) * min(math.erf(self._cut), 1 - 2**-53))

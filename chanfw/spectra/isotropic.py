@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array
@@ -15,14 +16,17 @@ class Isotropic(AngularSpectrum):
     103.9
     """
 
+    @override
     def pdf(self, azimuth: Array) -> Array:
         """Return 1 / 2π."""
         return np.full(np.shape(azimuth), 0.5 / np.pi)
 
+    @override
     def fourier(self, order: int) -> Array:
         """Return 1, then zeros."""
         return np.asarray(np.eye(1, order + 1, dtype=complex)[0])
 
+    @override
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
         return np.asarray(np.pi * (2 * probability - 1))

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw.spectra.truncated import Truncated
 from chanfw.values import Array
@@ -28,19 +29,23 @@ class Laplacian(Truncated):
     def _kept(self) -> float:
         return -math.expm1(-self._reach / self._decay) if self._scale else 1.0
 
+    @override
     def _profile(self, offset: Array) -> Array:
         return np.exp(-offset / self._decay) / (2 * self._decay * self._kept)
 
     @staticmethod
+    @override
     def _transform(scale: Any, reach: Any, x: Array) -> Array:
         scaled, kept = scale / math.sqrt(2) * x, -np.expm1(-math.sqrt(2) * reach / scale)
         tails = (1 - kept) * (np.cos(reach * x) - scaled * np.sin(reach * x))
         return np.asarray((1 - tails) / ((1 + scaled * scaled) * kept))
 
+    @override
     def characteristic(self, x: Array) -> Array:
         """Return Forenza's (18) without β, or the cut shape's transform for a limit under 180°."""
         return self._harmonics(x) if self.limit_deg < 180 else 1 / (1 + (self._decay * x) ** 2)
 
+    @override
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
         signed = probability - 0.5

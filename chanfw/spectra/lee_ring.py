@@ -4,9 +4,11 @@ import math
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields, limits
-from chanfw.spectra.base import AngularSpectrum, Nodes
+from chanfw.spectra.angles import Nodes
+from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array
 
 
@@ -29,6 +31,7 @@ class LeeRing(AngularSpectrum):
         inside = fields.real(below=self.distance_m, hint="The array must be outside the ring.")
         inside.on("LeeRing.radius_m", self.radius_m)
 
+    @override
     def nodes(self, bandwidth: float) -> tuple[Array, Array | None, Array]:
         """Return the scatterers' directions."""
         around = np.sin(2 * np.pi * np.arange(self.count) / self.count)

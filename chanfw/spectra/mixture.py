@@ -5,13 +5,14 @@ from typing import Any
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
-from chanfw.spectra.base import AngularSpectrum, Directions, Lobe, Nodes, relative
+from chanfw.spectra.angles import Angles, angles_of, view
+from chanfw.spectra.base import AngularSpectrum, is_as_made, relative
+from chanfw.spectra.composite import Sum
 from chanfw.values import Array, array_like
-
-_NO_EDGES = np.empty(0)
 
 
 def _powers(name: str, value: Any) -> Any:
@@ -58,52 +59,26 @@ class Mixture(AngularSpectrum):
     def _parts(self) -> list[tuple[float, AngularSpectrum]]:
         return [(float(s), part) for s, part in zip(self.shares, self.spectra, strict=True) if s]
 
+    @override
     def pdf(self, azimuth: Array) -> Array:
         """Return the density of azimuth, if every part has one."""
         degrees = np.degrees(azimuth)
         return np.asarray(sum(share * part.density(degrees) for share, part in self._parts()))
 
+    @override
     def breakpoints(self) -> Array:
         """Return those of all parts."""
         return np.concatenate([np.ravel(part.breakpoints()) for _, part in self._parts()])
 
+    @override
     def fourier(self, order: int) -> Array:
         """Return the weighted sum of the parts' coefficients."""
         return np.asarray(sum(share * part.coefficients(order) for share, part in self._parts()))
 
-    def _lobes(self) -> list[Lobe]:
-        return [
-            lobe._replace(power=share * lobe.power)
-            for share, part in self._parts()
-            for lobe in part._lobes()
-        ]
 
-    @property
-    def _planar(self) -> bool:
-        return all(part._planar for _, part in self._parts())
-
-    def _rule(self, bandwidth: float, edges: Array = _NO_EDGES) -> Nodes:
-        rules = [(share, part._rule(bandwidth, edges)) for share, part in self._parts()]
-        heights = [0 * r.azimuth if r.elevation is None else r.elevation for _, r in rules]
-        return Nodes(
-            np.concatenate([rule.azimuth for _, rule in rules]),
-            None if self._planar else np.concatenate(heights),
-            np.concatenate([share * rule.weight for share, rule in rules]),
-        )
-
-    def _place(self, uniform: Array, rng: np.random.Generator, even: bool = True) -> Directions:
-        azimuth, elevation = np.empty(uniform.shape), np.zeros(uniform.shape)
-        parts = self._parts()
-        starts = np.cumsum([0.0, *(share for share, _ in parts)])
-        owner = np.searchsorted(starts[1:-1], uniform, "right")
-        for index, (share, part) in enumerate(parts):
-            own = owner == index
-            within = np.minimum((uniform[own] - starts[index]) / share, 1 - 2**-53)
-            azimuth[own], up = (
-                part._place(within, rng) if even else part._scatter(within.shape, rng)
-            )
-            elevation[own] = 0 if up is None else up
-        return azimuth, None if self._planar else elevation
-
-    def _scatter(self, shape: tuple[int, ...], rng: np.random.Generator) -> Directions:
-        return self._place(rng.random(shape), rng, even=False)
+@view.register
+def _mixture(spectrum: Mixture) -> Angles:
+    if not is_as_made(spectrum, Mixture):
+        return Angles(spectrum)
+    parts = zip(spectrum.shares, spectrum.spectra, strict=True)
+    return Sum(spectrum, [(float(share), angles_of(part)) for share, part in parts if share])

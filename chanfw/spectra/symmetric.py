@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from chanfw.errors import ChanfwError
 from chanfw.numerics.phasors import harmonics
 from chanfw.numerics.quadrature import wrap
-from chanfw.spectra.base import AngularSpectrum, Nodes
-from chanfw.values import Array, supplies
+from chanfw.spectra.angles import has_formula
+from chanfw.spectra.base import AngularSpectrum
+from chanfw.values import Array
 
 _PLANE_WAVE = 1e-10  # radians of spread; its effect on any allowed array is below 1e-10
 
@@ -44,20 +46,14 @@ class Symmetric(AngularSpectrum, ABC):
         return math.radians(math.remainder(self.mean_deg, 360))
 
     @property
-    def _plane_wave(self) -> bool:
-        return self._scale < _PLANE_WAVE
+    def is_plane_wave(self) -> bool:
+        """Whether it has no spread."""
+        return self._scale < _PLANE_WAVE and has_formula(self, "fourier")
 
-    @property
-    def _by_nodes(self) -> bool:
-        return self._plane_wave
-
-    @property
-    def _planar(self) -> bool:
-        return True
-
+    @override
     def pdf(self, azimuth: Array) -> Array:
         """Return the density, per radian."""
-        if self._plane_wave:
+        if self._scale < _PLANE_WAVE:
             raise ChanfwError(f"{self!r} is a plane wave, which has no density. Give it a spread.")
         offset = wrap(np.asarray(azimuth, float) - self._mean)
         turns = math.ceil((self._reach - math.pi) / (2 * math.pi))
@@ -67,6 +63,7 @@ class Symmetric(AngularSpectrum, ABC):
             total += (distance <= self._reach) * self._profile(np.minimum(distance, self._reach))
         return total
 
+    @override
     def breakpoints(self) -> Array:
         """Return the peak, the ends, and steps that lead away from a narrow peak."""
         steps = np.minimum(self._scale * 2.0 ** np.arange(6), self._reach)
@@ -74,22 +71,17 @@ class Symmetric(AngularSpectrum, ABC):
             self._mean + np.concatenate([[0, self._reach, -self._reach], steps, -steps])
         )
 
-    def nodes(self, bandwidth: float) -> tuple[Array, Array | None, Array]:
-        """Return the one direction of a plane wave, or else a Gauss rule."""
-        if self._plane_wave:
-            return Nodes(np.array([self._mean]), None, np.ones(1))
-        return super().nodes(bandwidth)
-
+    @override
     def fourier(self, order: int) -> Array:
         """Return the Fourier coefficients, in closed form."""
         orders = np.arange(order + 1.0)
         turning: Array = np.exp((1j * self._mean) * orders)
-        return turning if self._plane_wave else turning * self._harmonics(orders)
+        return turning if self._scale < _PLANE_WAVE else turning * self._harmonics(orders)
 
     @classmethod
-    def _coefficients_of(cls, spectra: Sequence[Any], order: int) -> Array:
-        if cls.fourier is not Symmetric.fourier or not supplies(spectra[0], "fourier", "pdf"):
-            return super()._coefficients_of(spectra, order)
+    @override
+    def fourier_batch(cls, spectra: Sequence[Any], order: int) -> Array:
+        """Return the closed form for many spectra at once."""
         turns = np.array([spectrum.mean_deg for spectrum in spectra]) % 360 / 360
         return np.asarray(harmonics(turns, order + 1) * cls._harmonics_of(spectra, order))
 
@@ -97,11 +89,12 @@ class Symmetric(AngularSpectrum, ABC):
     def _harmonics_of(cls, spectra: Sequence[Any], order: int) -> Array:
         orders = np.arange(order + 1.0)
         ones = np.ones(order + 1)
-        return np.array([ones if s._plane_wave else s._harmonics(orders) for s in spectra])
+        return np.array([ones if s.is_plane_wave else cls._harmonics(s, orders) for s in spectra])
 
     @property
+    @override
     def circular_mean_deg(self) -> float:
         """The axis of symmetry, within ±180°."""
-        if supplies(self, "fourier", "pdf"):
+        if has_formula(self, "fourier"):
             return math.remainder(self.mean_deg, 360)
         return super().circular_mean_deg

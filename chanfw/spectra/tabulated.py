@@ -1,9 +1,8 @@
 """A spectrum from a table."""
 
-from functools import cached_property
-
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
@@ -34,7 +33,7 @@ class Tabulated(AngularSpectrum):
     def __attrs_post_init__(self) -> None:
         self._curve  # noqa: B018 - building it checks the table
 
-    @cached_property
+    @fields.derived
     def _curve(self) -> tuple[Array, Array]:
         """Return rising azimuths over at most one turn, and the normalised density there."""
         powers = relative("Tabulated.powers", self.powers, len(self.azimuth_deg))
@@ -60,12 +59,14 @@ class Tabulated(AngularSpectrum):
             angle, power = np.append(angle, angle[0] + 360), np.append(power, power[0])
         return np.radians(angle), power / np.trapezoid(power, np.radians(angle))
 
+    @override
     def pdf(self, azimuth: Array) -> Array:
         """Return the density, per radian."""
         angle, power = self._curve
         turned = angle[0] + (np.asarray(azimuth) - angle[0]) % (2 * np.pi)
         return np.asarray(np.interp(turned, angle, power, right=0))
 
+    @override
     def breakpoints(self) -> Array:
         """Return the table's angles."""
         return self._curve[0]

@@ -4,6 +4,7 @@ import math
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.spectra.symmetric import Symmetric
@@ -22,23 +23,29 @@ class Triangular(Symmetric):
     spread_deg: float = attrs.field(validator=fields.real(0, 360))
 
     @property
+    @override
     def _scale(self) -> float:
         return math.radians(self.spread_deg)
 
     @property
+    @override
     def _reach(self) -> float:
         return math.sqrt(6) * self._scale
 
+    @override
     def _profile(self, offset: Array) -> Array:
         return (1 - offset / self._reach) / self._reach
 
+    @override
     def _harmonics(self, orders: Array) -> Array:
         return self.characteristic(orders)
 
+    @override
     def characteristic(self, x: Array) -> Array:
         """Return the square of the transform of a uniform spectrum half as wide."""
         return np.sinc(x * (self._reach / (2 * np.pi))) ** 2
 
+    @override
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
         signed = 2 * probability - 1

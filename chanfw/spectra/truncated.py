@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.spectra.symmetric import Symmetric
@@ -24,10 +25,12 @@ class Truncated(Symmetric):
     limit_deg: float = attrs.field(default=180.0, validator=fields.real(1e-3, 180))
 
     @property
+    @override
     def _scale(self) -> float:
         return math.radians(self.spread_deg)
 
     @property
+    @override
     def _reach(self) -> float:
         return math.radians(self.limit_deg)
 
@@ -36,10 +39,12 @@ class Truncated(Symmetric):
     def _transform(scale: Any, reach: Any, x: Array) -> Array:
         """Return E[cos(x · offset)] of the cut shape, for one scale and reach or for columns."""
 
+    @override
     def _harmonics(self, orders: Array) -> Array:
         return self._transform(max(self._scale, _TINY), self._reach, orders)
 
     @classmethod
+    @override
     def _harmonics_of(cls, spectra: Sequence[Any], order: int) -> Array:
         scale, reach = np.radians([(s.spread_deg, s.limit_deg) for s in spectra]).T[..., None]
         shared = reach[0] if (reach == reach[0]).all() else reach

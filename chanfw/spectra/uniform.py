@@ -4,6 +4,7 @@ import math
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.spectra.symmetric import Symmetric
@@ -24,23 +25,29 @@ class Uniform(Symmetric):
     spread_deg: float = attrs.field(validator=fields.real(0, 360))
 
     @property
+    @override
     def _scale(self) -> float:
         return math.radians(self.spread_deg)
 
     @property
+    @override
     def _reach(self) -> float:
         return math.sqrt(3) * self._scale
 
+    @override
     def _profile(self, offset: Array) -> Array:
         return np.full(offset.shape, 0.5 / self._reach)
 
+    @override
     def _harmonics(self, orders: Array) -> Array:
         return self.characteristic(orders)
 
+    @override
     def characteristic(self, x: Array) -> Array:
         """Return sin(a x) / (a x) for the half width a."""
         return np.sinc(x * (self._reach / np.pi))
 
+    @override
     def quantile(self, probability: Array) -> Array:
         """Invert the distribution function."""
         return np.asarray(self._mean + self._reach * (2 * probability - 1))

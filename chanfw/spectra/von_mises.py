@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 from scipy import special
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.spectra.symmetric import Symmetric
@@ -26,12 +27,15 @@ class VonMises(Symmetric):
     kappa: float = attrs.field(validator=KAPPA)
 
     @property
+    @override
     def _scale(self) -> float:
         return 1 / math.sqrt(1 + self.kappa)
 
+    @override
     def _profile(self, offset: Array) -> Array:
         shape = np.exp(-2 * self.kappa * np.sin(offset / 2) ** 2)
         return np.asarray(shape / (2 * np.pi * special.i0e(self.kappa)))
 
+    @override
     def _harmonics(self, orders: Array) -> Array:
         return np.asarray(special.ive(orders, self.kappa) / special.ive(0, self.kappa))

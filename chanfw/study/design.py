@@ -8,6 +8,7 @@ import numpy as np
 
 from chanfw import fields, limits
 from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.steering import steering_of
 from chanfw.arrays.ula import ULA
 from chanfw.errors import ChanfwError
 from chanfw.numerics import streams
@@ -54,7 +55,7 @@ def smallest_spacing(
 
     # No correlation changes faster with the spacing than this, so a step of the present
     # distance from the limit, over this slope, cannot cross it.
-    slope = max(array(1.0)._bandwidth(), 1e-9)
+    slope = max(steering_of(array(1.0)).bandwidth(), 1e-9)
     sign, spacing, end = (-1, largest, 0.0) if lasting else (1, 0.0, largest)
     distance = sign * excess(spacing)
     if distance <= 0 and not lasting:
@@ -91,7 +92,7 @@ def maximise(
     A grid of `points` values is refined twice about its best, with the same draws everywhere.
     The metric is then measured there with fresh draws, so that choosing does not bias it.
     """
-    if len(scenario.models) != 1 or len(scenario.metrics) != 1 or scenario._axes:
+    if len(scenario.models) != 1 or len(scenario.metrics) != 1 or scenario.swept:
         raise ChanfwError("maximise needs a scenario with one model, one metric and no sweep.")
     low = fields.real().on("low", low)
     high = fields.real(above=low).on("high", high)

@@ -1,27 +1,38 @@
-"""The `Scenario`."""
+"""A `Scenario` and its `Results`, each of which gives the other."""
 
+import functools
+import html
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NoReturn, Self
 
 import attrs
 from numpy.typing import DTypeLike
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.engine.job import Job
 from chanfw.engine.run import run_jobs
-from chanfw.errors import ChanfwError, brief, explain, suggest, warn
-from chanfw.files.access import PathLike
+from chanfw.errors import ChanfwError, brief, explain, located, suggest, warn
+from chanfw.files.access import PathLike, as_path
+from chanfw.formats import exports
+from chanfw.formats.checkpoint import Checkpoint
+from chanfw.formats.codec import Decoder
+from chanfw.formats.results import Record, read_results, versions, write_results
+from chanfw.formats.scenarios import from_table, read_scenario, to_table
 from chanfw.link.link import Link
 from chanfw.measuring.base import Metric
 from chanfw.measuring.tallies import Z95
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
+from chanfw.plots import results as plots
 from chanfw.prepared.generator import ChannelGenerator
 from chanfw.registry import Registry, default_registry
-from chanfw.results.results import Interrupted, Results
+from chanfw.results.outcome import DETAILS, Key, Outcome
 from chanfw.results.settings import Settings
-from chanfw.sweeps import sweep
-from chanfw.sweeps.sweep import Axis, Setup
+from chanfw.sweeps.axes import Axis, add_axes, describe, label, points
+from chanfw.sweeps.setups import Resolver, Setup
+from chanfw.values import Array
 
 
 class _Fixed(dict[str, Any]):
@@ -32,6 +43,7 @@ class _Fixed(dict[str, Any]):
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
+    @override
     def __reduce__(self) -> Any:
         return _Fixed, (dict(self),)
 
@@ -80,9 +92,14 @@ class Scenario:
     @classmethod
     def load(cls, path: PathLike, *, registry: Registry | None = None) -> "Scenario":
         """Read a TOML file. Its `trials`, `seed`, `dtype` and `tolerance` become defaults."""
-        from chanfw.formats.scenarios import read_scenario
+        arguments = read_scenario(path, registry or default_registry())
+        with located(path):
+            return Scenario(**arguments)
 
-        return read_scenario(path, registry or default_registry())
+    @property
+    def swept(self) -> list[str]:
+        """The swept names."""
+        return [name for axis in self._axes for name in axis]
 
     def compare(self, /, **models: ChannelGenerator) -> Self:
         """Add models by name. A model's name chooses its random stream."""
@@ -98,7 +115,7 @@ class Scenario:
         Each makes an axis of a grid, unless they are `tied` to move together. A tuple of paths
         as the key gives all of them the same values.
         """
-        return attrs.evolve(self, _axes=sweep.add_axes(self._axes, values, tied))
+        return attrs.evolve(self, _axes=add_axes(self._axes, values, tied))
 
     def run(
         self,
@@ -110,7 +127,7 @@ class Scenario:
         executor: Any = None,
         checkpoint: PathLike | None = None,
         progress: bool | None = None,
-    ) -> Results:
+    ) -> "Results":
         """Run `trials` trials (10,000 by default) of each model at each point.
 
         With a `tolerance`, for all metrics or by name, each value stops once its 95% interval
@@ -125,8 +142,6 @@ class Scenario:
         setups = self._setups(settings)
         saved = None
         if checkpoint is not None:
-            from chanfw.formats.checkpoint import Checkpoint
-
             saved = Checkpoint(checkpoint, setups, settings, self._registry or default_registry())
             settings = saved.settings
         if settings.seed is None:
@@ -144,12 +159,12 @@ class Scenario:
                 after_step=lambda: saved.save(jobs, settings, when_due=True) if saved else None,
             )
         except KeyboardInterrupt:
-            raise Interrupted(Results._of(self, settings, jobs)) from None
+            raise Interrupted(self._results(settings, jobs)) from None
         finally:
             if saved:
                 saved.save(jobs, settings)
         self._report(jobs, settings)
-        return Results._of(self, settings, jobs)
+        return self._results(settings, jobs)
 
     def _setups(self, settings: Settings) -> list[Setup]:
         if not self.models:
@@ -165,7 +180,25 @@ class Scenario:
             raise ChanfwError(
                 f"tolerance names {name!r}, which is no metric. {suggest(name, self.metrics)}"
             )
-        return sweep.Resolver(self.link, self.models, self.metrics, self._axes).setups()
+        return Resolver(self.link, self.models, self.metrics, self._axes).setups()
+
+    def _results(self, settings: Settings, jobs: Sequence[Job]) -> "Results":
+        cells = {key: cell for job in jobs for key, cell in job.cells.items()}
+        done = sorted({key.point for key in cells})
+        order = (
+            Key(p, model, metric) for p in done for model in self.models for metric in self.metrics
+        )
+        outcome = Outcome(
+            [{name: tuple(map(label, v)) for name, v in axis.items()} for axis in self._axes],
+            list(self.models),
+            {name: str(getattr(metric, "unit", "")) for name, metric in self.metrics.items()},
+            {key: cells[key] for key in order if key in cells},
+            {point: explain(error) for job in jobs for point, error in job.failures.items()},
+            settings,
+        )
+        arguments = attrs.asdict(self, recurse=False) | {"_settings": settings}
+        record = functools.partial(_record, arguments, [job.setup for job in jobs])
+        return Results(outcome, record, functools.partial(attrs.evolve, self, _settings=settings))
 
     def _report(self, jobs: Sequence[Job], settings: Settings) -> None:
         """Warn of failed points and unmet tolerances. If nothing at all worked, raise."""
@@ -176,7 +209,7 @@ class Scenario:
                 raise error
             warn(
                 f"{len(failures)} of the sweep points failed; results.failures lists them. At "
-                f"{sweep.describe(sweep.points(self._axes)[point])}: {explain(error)}"
+                f"{describe(points(self._axes)[point])}: {explain(error)}"
             )
         for name in self.metrics:
             tolerance = settings.tolerance_of(name)
@@ -189,3 +222,147 @@ class Scenario:
                     f"not the tolerance of ±{tolerance:g}, within "
                     f"the cap of {settings.most_trials:,} trials. Raise trials."
                 )
+
+
+@attrs.frozen(eq=False, repr=False)
+class Results:
+    """The numbers of a study, with its scenario, seed and versions. Print it for a table."""
+
+    _outcome: Outcome
+    _record: Callable[[], Record]  # on demand, because looking up names loads the plugins
+    _rebuild: Callable[[], Scenario]
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One dict for each number: every swept name, "model", "metric", "value" and "stderr"."""
+        return [{k: v for k, v in row.items() if k not in DETAILS} for row in self.details]
+
+    @property
+    def details(self) -> list[dict[str, Any]]:
+        """The rows, each with its "route", "trials" and "noise_floor" as well."""
+        return self._outcome.details()
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """One dict for each sweep point that failed: every swept name, and "error"."""
+        return self._outcome.failures()
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this run, also where none was given."""
+        return self._outcome.settings.seed or 0
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of Python, chanfw, its plugins, NumPy and SciPy that made the numbers."""
+        return dict(self._record()["versions"])
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario, whose `run()` repeats this run. After `load` it needs its plugins."""
+        return self._rebuild()
+
+    def value(self, model: str | None = None, metric: str | None = None) -> Any:
+        """Return values as an array over the sweep's axes, or a float if there is no sweep.
+
+        A name may be left out where there is only one. Failed points are NaN.
+        """
+        return _unwrapped(self._outcome.grid(model, metric, 0))
+
+    def stderr(self, model: str | None = None, metric: str | None = None) -> Any:
+        """Return the standard errors of `value`."""
+        return _unwrapped(self._outcome.grid(model, metric, 1))
+
+    @override
+    def __repr__(self) -> str:
+        return exports.table(self._outcome)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(exports.table(self._outcome))}</pre>"
+
+    def to_pandas(self) -> Any:
+        """Return `details` as a DataFrame."""
+        return exports.data_frame(self._outcome)
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset of value and stderr over the sweep's axes, model and metric."""
+        return exports.dataset(self._outcome)
+
+    def to_csv(self, path: PathLike, *, details: bool = False) -> None:
+        """Write `rows`, or `details`, under one header line."""
+        exports.write_csv(path, self._outcome, details)
+
+    def to_json(self, path: PathLike) -> None:
+        """Write `details` as a plain JSON list."""
+        exports.write_json(path, self._outcome)
+
+    def to_mat(self, path: PathLike) -> None:
+        """Write each column of `details` as a MATLAB variable."""
+        exports.write_mat(path, self._outcome)
+
+    def save(self, path: PathLike) -> None:
+        """Write everything as JSON for `load`. A path in .csv or .mat gets that export instead."""
+        export = {".csv": self.to_csv, ".mat": self.to_mat}.get(as_path(path).suffix.lower())
+        if export:
+            export(path)
+            return
+        write_results(path, self._outcome, self._record())
+
+    @classmethod
+    def load(cls, path: PathLike, *, registry: Registry | None = None) -> "Results":
+        """Read what `save` wrote. No plugin is needed for that."""
+        outcome, record = read_results(path)
+        rebuild = functools.partial(_rebuild, record["scenario"], registry)
+        return cls(outcome, functools.partial(dict, record), rebuild)
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        metric: str | None = None,
+        x: str | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot each metric against the swept name `x`, with 95% bands, and return the figure."""
+        return plots.lines(self._outcome, path, metric, x, ax)
+
+    def plot_heatmap(
+        self,
+        path: PathLike | None = None,
+        *,
+        model: str | None = None,
+        metric: str | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot one model's metric over a sweep of two axes, and return the figure."""
+        return plots.heatmap(self._outcome, path, model, metric, ax)
+
+    def plot_cdf(
+        self, path: PathLike | None = None, *, metric: str | None = None, ax: Any = None
+    ) -> Any:
+        """Plot the distribution of a metric's first 16,384 trials, and return the figure."""
+        return plots.cdf(self._outcome, path, metric, ax)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `results` has the numbers that were finished."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__(
+            f"{len(results.details)} values were finished. They are in this exception's results "
+            "(at a prompt: sys.last_value.results)."
+        )
+        self.results = results
+
+
+def _unwrapped(grid: Array) -> Any:
+    return grid if grid.ndim else float(grid)
+
+
+def _record(arguments: dict[str, Any], setups: Sequence[Setup]) -> Record:
+    registry = arguments["_registry"] or default_registry()
+    return {"versions": versions(registry), "scenario": to_table(arguments, setups, registry)}
+
+
+def _rebuild(table: dict[str, Any], registry: Registry | None) -> Scenario:
+    return Scenario(**from_table(table, Decoder(registry or default_registry(), Path())))

@@ -1,8 +1,8 @@
 """Changing nested values by dotted paths, such as "clusters.0.arrival.mean_deg"."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,44 +18,66 @@ def parse(name: str) -> Path:
     return tuple(re.sub(r"\[(\*|-?\d+)\]", r".\1", name).split("."))
 
 
-def assign(target: Any, changes: list[tuple[Path, Any]]) -> Any:
-    """Return a copy with all changes made, each object being rebuilt and checked only once."""
-    for path, value in changes:
-        if not path:
-            target = value
-    changes = [change for change in changes if change[0]]
+class Change(NamedTuple):
+    """A value for the end of a path, and the swept name that gave it."""
+
+    path: Path
+    value: Any
+    name: str = ""
+
+    def below(self) -> "Change":
+        """Return it as the next object along the path sees it."""
+        return self._replace(path=self.path[1:])
+
+
+Report = Callable[[list[Change]], object]
+
+
+def assign(target: Any, changes: list[Change], report: Report = len) -> Any:
+    """Return a copy with all changes made, each object being rebuilt and checked only once.
+
+    `report` gets the changes that end at each one place. The last of them holds.
+    """
+    if here := [change for change in changes if not change.path]:
+        report(here)
+        target = here[-1].value
+    changes = [change for change in changes if change.path]
     if not changes:
         return target
     if isinstance(target, Link):  # a link's spectrum stands for that of every cluster
-        changes = [(("clusters", "*", *p) if p[0] in ENDS else p, value) for p, value in changes]
+        changes = [
+            c._replace(path=("clusters", "*", *c.path)) if c.path[0] in ENDS else c for c in changes
+        ]
     if isinstance(target, list | tuple | np.ndarray):
-        return _assign_items(list(target), changes)
+        return _assign_items(list(target), changes, report)
     if not isinstance(target, Value | Mapping):
         raise ChanfwError(
-            f"it leads through {brief(target)}, which has no part {changes[0][0][0]!r}. "
+            f"it leads through {brief(target)}, which has no part {changes[0].path[0]!r}. "
             "Sweep a parameter of something that the scenario has."
         )
     current = dict(target) if isinstance(target, Mapping) else target.parameters()
     new = {}
-    for name in dict.fromkeys(path[0] for path, _ in changes):
+    for name in dict.fromkeys(change.path[0] for change in changes):
         if name not in current:
             owner = "the scenario" if isinstance(target, Mapping) else type(target).__name__
             known = [*current, *ENDS] if isinstance(target, Link) else current
             raise ChanfwError(f"{owner} has no {name!r}. {suggest(name, known)}")
-        new[name] = assign(current[name], [(p[1:], value) for p, value in changes if p[0] == name])
+        new[name] = assign(current[name], [c.below() for c in changes if c.path[0] == name], report)
     return current | new if isinstance(target, Mapping) else target.replace(**new)
 
 
-def _assign_items(items: list[Any], changes: list[tuple[Path, Any]]) -> list[Any]:
+def _assign_items(items: list[Any], changes: list[Change], report: Report) -> list[Any]:
     count = len(items)
-    for (step, *_), _ in changes:
+    for step in (change.path[0] for change in changes):
         if step != "*" and not (re.fullmatch(r"-?\d+", step) and -count <= int(step) < count):
             raise ChanfwError(
                 f"{step!r} is no index into a list of {count}. Use 0 to {count - 1}, or *."
             )
     return [
         assign(
-            item, [(p[1:], value) for p, value in changes if p[0] == "*" or int(p[0]) % count == i]
+            item,
+            [c.below() for c in changes if c.path[0] == "*" or int(c.path[0]) % count == i],
+            report,
         )
         for i, item in enumerate(items)
     ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.patterns import ElementPattern
+from chanfw.arrays.steering import steering_of
 from chanfw.arrays.ula import ULA
 from chanfw.testing.common import Subject, agree, joined
 from chanfw.values import Array
@@ -27,7 +28,7 @@ def behaviour(component: ArrayGeometry | ElementPattern, seed: int) -> Array:
 def shapes(subject: Subject) -> None:
     """Positions have shape (n, 3), and patterns, polarisation and coupling fit that n."""
     array = _array(subject.component)
-    array._grid  # noqa: B018 - reading it checks it
+    steering_of(array).grid  # noqa: B018 - reading it checks it
     for count in (1, 2, len(array), 7):
         array.field(_AZIMUTH[:count], _ELEVATION[:count])
 

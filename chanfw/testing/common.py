@@ -1,6 +1,8 @@
 """The checks that hold for every kind of component, and the ways in which checks fail."""
 
+import contextlib
 import pickle
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw.arrays.patterns import CosinePattern
-from chanfw.errors import ChanfwError, brief, explain
+from chanfw.errors import ChanfwError, ChanfwWarning, brief, explain
 from chanfw.link.link import Link
 from chanfw.values import Array, frozen
 
@@ -26,6 +28,7 @@ class Subject(NamedTuple):
     component: Any
     behaviour: Callable[[Any, int], Array]
     links: tuple[Link, ...] = ()
+    given: bool = False  # whether the user chose the link
 
 
 def agree(
@@ -50,6 +53,14 @@ def joined(*parts: ArrayLike) -> Array:
 def differ(first: Array, second: Array) -> bool:
     """Tell whether two behaviours differ by more than rounding."""
     return first.shape != second.shape or not np.allclose(first, second, 1e-10, 1e-12)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect the warnings about values that a check has made up."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ChanfwWarning)
+        yield caught
 
 
 def repeatable(subject: Subject) -> None:
@@ -117,6 +128,7 @@ def _contexts(subject: Subject, name: str) -> Iterator[Any]:
             yield variant
 
 
+@quietly()
 def parameters_matter(subject: Subject) -> None:
     """Changing any numeric parameter changes the result."""
     component = subject.component

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from chanfw.link.doppler import DopplerSpectrum
+from chanfw.link.doppler import DopplerSpectrum, shifts_of
+from chanfw.members import returned
 from chanfw.testing.common import Subject, agree
-from chanfw.values import Array, returned
+from chanfw.values import Array
 
 
 def behaviour(spectrum: DopplerSpectrum, seed: int) -> Array:
     """Return some shifts."""
-    return spectrum._shifts(np.linspace(0.01, 0.99, 50))
+    return shifts_of(spectrum).quantile(np.linspace(0.01, 0.99, 50))
 
 
 def formulas_match_density(subject: Subject) -> None:
     """The quantiles rise as the density says."""
     spectrum, levels = subject.component, np.linspace(0.05, 0.95, 2001)
-    shifts = spectrum._shifts(levels)
+    shifts = shifts_of(spectrum).quantile(levels)
     middles = (shifts[1:] + shifts[:-1]) / 2
     density = returned(spectrum, "pdf", spectrum.pdf(middles), middles.shape, real=True)
     mass = np.cumsum(density * np.diff(shifts))

@@ -1,22 +1,25 @@
 """Checks for channel generators."""
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from chanfw.arrays.patterns import CosinePattern
 from chanfw.arrays.ula import ULA
 from chanfw.errors import ChanfwError, ContractError, warn
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.link import ENDS, Link
-from chanfw.numerics.hermitian import stacked
-from chanfw.prepared.generator import ChannelGenerator, checked_covariance
+from chanfw.members import returned, supplies
+from chanfw.prepared.generator import ChannelGenerator
 from chanfw.spatial.matrix import correlation
 from chanfw.spectra.laplacian import Laplacian
+from chanfw.testing import laws
 from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, differ, joined
-from chanfw.values import Array, returned, supplies
+from chanfw.values import Array
 
 _TRIALS = 20_000
 _SPECTRA: dict[str, Any] = {"arrival": Laplacian(30, 12), "departure": Laplacian(-50, 20)}
@@ -57,7 +60,7 @@ def _links(subject: Subject) -> tuple[Link, ...]:
 def behaviour(links: tuple[Link, ...], generator: ChannelGenerator, seed: int) -> Array:
     """Return some draws, and a realisation's response."""
     found = [generator.sample(link, 8, rng=seed) for link in links]
-    own = any(supplies(generator, member, "draw") for member in ("realize", "_fade"))
+    own = supplies(generator, "realize")
     for link in (links[0].replace(doppler_hz=50 * own), links[0]) if links else ():
         if _accepts(generator, link):
             found.append(generator.realize(link, rng=seed).frequency_response([0.01], [3e6]))
@@ -77,7 +80,7 @@ def shapes(subject: Subject) -> None:
 def unit_power(subject: Subject) -> None:
     """With isotropic elements, the mean of |H[i, j]|² is 1."""
     for link in _links(subject):
-        if link.rx._plain and link.tx._plain:
+        if all(end.steering.plain for end in link.ends):
             powers = (abs(subject.component.sample(link, _trials(link), rng=1)) ** 2).mean(
                 axis=(1, 2)
             )
@@ -89,46 +92,44 @@ def _trials(link: Link) -> int:
     return max(500, min(_TRIALS, 2**22 // math.prod(link.shape)))
 
 
-def _products(first: Array, second: Array) -> tuple[Array, Array]:
-    """Return the mean of vec first · vec secondᴴ, and the difference that chance allows."""
-    left, right = stacked(first), stacked(second)
-    mean = left.T @ right.conj() / len(left)
-    variance = (abs(left.T) ** 2 @ abs(right) ** 2 / len(left) - abs(mean) ** 2).clip(0)
-    return mean, SIGMAS * np.sqrt(variance / len(left)) + 1e-6
+def _mixes(generator: ChannelGenerator, base: Link) -> Iterator[Link]:
+    """Yield links with many parts at once: in each, all of a list that the generator takes."""
+    (cluster,) = base.clusters
+    other = {end: Laplacian(-20, 30) for end in ENDS if getattr(cluster, end) is not None}
+    echo = cluster.replace(delay_s=150e-9, power=0.6, **other)
+    facing = {"pattern": CosinePattern(), "rotation_deg": 20}
+    for changes in (
+        [
+            {"clusters": [cluster, echo]},
+            {"doppler_hz": 80, "motion_deg": 70},
+            {"rx": base.rx.replace(**facing)},
+        ],
+        [{"line_of_sight": LineOfSight(0, 40, -15)}, {"doppler_hz": 30}, {"tx_doppler_hz": 60}],
+    ):
+        link = base
+        for change in changes:
+            link = changed if _accepts(generator, changed := link.replace(**change)) else link
+        if link is not base:
+            yield link
 
 
-def covariance_matches_draws(subject: Subject) -> None:
-    """A declared covariance agrees with that of the draws, conjugates and stacking included."""
-    generator = subject.component
-    for link in _links(subject) if supplies(generator, "covariance", "draw") else ():
-        draws = generator.sample(link, _trials(link), rng=1)
-        found, allowed = _products(draws, draws)
-        agree(
-            "The declared covariance",
-            checked_covariance(generator, link),
-            found,
-            allowed,
-            "the draws have",
-        )
+def _as_check(law: laws.Law) -> Callable[[Subject], None]:
+    """Return the check that holds a generator to a law, on the given link or on many."""
 
+    @functools.wraps(law)
+    def check(subject: Subject) -> None:
+        first = _links(subject)[0]
+        for link in (first,) if subject.given else (first, *_mixes(subject.component, first)):
+            laws.hold(law, subject.component, link)
 
-def realisation_matches_draws(subject: Subject) -> None:
-    """Realisations have the covariance of the draws."""
-    generator, link = subject.component, _links(subject)[0].replace(doppler_hz=0, tx_doppler_hz=0)
-    count = min(_trials(link), 2**23 // (sum(link.shape) * 256 * len(link.clusters)) + 50)
-    taps = generator.realize(link, size=count, rng=1).at([0])[:, 0].sum(axis=1)
-    draws = generator.sample(link, _trials(link), rng=2)
-    (found, first), (expected, second) = _products(taps, taps), _products(draws, draws)
-    agree(
-        "The realisations' covariance", found, expected, np.hypot(first, second), "the draws have"
-    )
+    return check
 
 
 def phase_convention(subject: Subject) -> None:
     """Waves from a side turn the phase along an array in the sense of exp(+j 2π d sin azimuth)."""
     link = _links(subject)[0]
     draws = subject.component.sample(link, _trials(link), rng=1)
-    for end, channels in zip(link._ends, (draws, draws.swapaxes(1, 2)), strict=True):
+    for end, channels in zip(link.ends, (draws, draws.swapaxes(1, 2)), strict=True):
         spectra = {getattr(cluster, end.name) is not None for cluster in link.clusters}
         if spectra == {True} and len(end.array) > 1 and not link.line_of_sight:
             expected = correlation(end.array, getattr(link, end.name))[1, 0]
@@ -177,8 +178,7 @@ def link_parts_matter(subject: Subject) -> None:
 CHECKS = (
     shapes,
     unit_power,
-    covariance_matches_draws,
-    realisation_matches_draws,
+    *map(_as_check, laws.LAWS),
     phase_convention,
     draws_vary,
     link_parts_matter,

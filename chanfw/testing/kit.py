@@ -46,7 +46,8 @@ def _run(function: Callable[[Subject], None], link: Link | None, component: Comp
     try:
         if module is generators:
             links = (link,) if link else module.probe_links(component)
-            function(Subject(component, functools.partial(generators.behaviour, links), links))
+            behaviour = functools.partial(generators.behaviour, links)
+            function(Subject(component, behaviour, links, given=link is not None))
         else:
             function(Subject(component, module.behaviour))
     except ConformanceError:

@@ -10,13 +10,16 @@ from chanfw.link.cluster import exponential_profile
 from chanfw.link.link import Link
 from chanfw.measuring.base import CovarianceMetric, Metric
 from chanfw.measuring.draws import Draws
+from chanfw.measuring.measurement import measurement
 from chanfw.measuring.tallies import Estimate
+from chanfw.members import returned
 from chanfw.models.kronecker import Kronecker
 from chanfw.models.rays import Rays
 from chanfw.numerics.streams import complex_normal, substream
+from chanfw.prepared.generator import prepare
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.testing.common import SIGMAS, Subject, agree
-from chanfw.values import Array, returned
+from chanfw.values import Array
 
 _SHAPES = ((3, 2), (2, 5), (4, 4))
 _SPECTRUM = Laplacian(30, 25)
@@ -24,13 +27,13 @@ _WIDEBAND = Link(ULA(3), ULA(4), exponential_profile(50e-9, taps=3, arrival=_SPE
 
 
 def _draws(model: Kronecker | Rays, link: Link, size: int, seed: int) -> Draws:
-    return Draws(model._sampler(link), size, functools.partial(substream, seed), np.complex128)
+    return Draws(prepare(model, link), size, functools.partial(substream, seed), np.complex128)
 
 
 def _estimate(metric: Metric, link: Link, size: int, seed: int) -> Estimate:
-    own = metric._tally(_draws(Kronecker(), link, size, seed))
-    other = metric._tally(_draws(Rays(3), link, size, seed)) if metric._reference else None
-    return metric._finish(own, other)
+    run = measurement(metric)
+    own = run.tally(_draws(Kronecker(), link, size, seed))
+    return run.finish(own, run.tally(_draws(Rays(3), link, size, seed)) if run.reference else None)
 
 
 def behaviour(metric: Metric, seed: int) -> Array:
@@ -39,7 +42,7 @@ def behaviour(metric: Metric, seed: int) -> Array:
     if isinstance(metric, CovarianceMetric):
         return np.array([value])
     channels = complex_normal((200, 4, 3), rng=seed) * np.geomspace(1e-3, 1e2, 200)[:, None, None]
-    return np.append(metric._values(Draws.of(channels)), value)
+    return np.append(measurement(metric).values(Draws.of(channels)), value)
 
 
 def shapes(subject: Subject) -> None:
@@ -74,9 +77,13 @@ def routes_agree(subject: Subject) -> None:
     draws = _draws(Kronecker(), link.replace(arrival=_SPECTRUM), 50, 1)
     expected = metric.per_trial(draws.channels)
     agree(
-        "from_draws", metric._values(draws), expected, 1e-7 * (1 + abs(expected)), "per_trial gives"
+        "from_draws",
+        measurement(metric).values(draws),
+        expected,
+        1e-7 * (1 + abs(expected)),
+        "per_trial gives",
     )
-    known = metric._known(link, Kronecker())
+    known = measurement(metric).known(link, Kronecker())
     if isinstance(known, Estimate) and known.route == "exact":
         found = _estimate(metric, link, 50_000, 1)
         allowed = SIGMAS * math.hypot(found.stderr, known.stderr) + 1e-9

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from chanfw.members import supplies
 from chanfw.numerics.phasors import unit_vectors
 from chanfw.numerics.quadrature import wrap
+from chanfw.spectra.angles import angles_of, has_formula
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.symmetric import Symmetric
 from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, joined
-from chanfw.values import Array, supplies
+from chanfw.values import Array
 
 _SAMPLES = 100_000
 _ORDER = 400
@@ -15,7 +17,7 @@ _ORDER = 400
 
 def behaviour(spectrum: AngularSpectrum, seed: int) -> Array:
     """Return coefficients, samples and the mean direction in space."""
-    azimuth, elevation, weight = spectrum._rule(8)
+    azimuth, elevation, weight = angles_of(spectrum).rule(8)
     mean = unit_vectors(azimuth, elevation) @ weight
     return joined(spectrum.coefficients(64), spectrum.sample_deg(16, rng=seed), mean)
 
@@ -23,7 +25,7 @@ def behaviour(spectrum: AngularSpectrum, seed: int) -> Array:
 def density_not_negative(subject: Subject) -> None:
     """The density, or each node's weight, is finite and at least 0, with some power in all."""
     spectrum = subject.component
-    if not any(lobe.azimuth._by_nodes for lobe in spectrum._lobes()):
+    if not any(lobe.azimuth.by_nodes for lobe in angles_of(spectrum).lobes()):
         azimuth = np.linspace(-np.pi, np.pi, 7200, endpoint=False)
         values = np.broadcast_to(spectrum.pdf(azimuth), azimuth.shape)
         if values.min() < -1e-12 * max(1, values.max()):
@@ -31,12 +33,12 @@ def density_not_negative(subject: Subject) -> None:
                 f"pdf is {values.min():.6g} at {np.degrees(azimuth[values.argmin()]):.4g}°, but "
                 "must be at least 0."
             )
-    spectrum._rule(8)
+    angles_of(spectrum).rule(8)
 
 
 def _compare_sample(spectrum: AngularSpectrum, azimuth: Array, what: str) -> None:
     """Compare harmonics from the widest scale to the narrowest, each within its own error."""
-    exact = spectrum._fourier_by_rule(1024)
+    exact = angles_of(spectrum).fourier(1024)
     orders = np.unique(np.geomspace(1, 512, 24).astype(int))
     for order in orders:
         variance = max(0.0, 1 - abs(complex(exact[order])) ** 2)
@@ -60,20 +62,23 @@ def samples_match_density(subject: Subject) -> None:
 def formulas_match_density(subject: Subject) -> None:
     """A supplied `fourier`, `quantile`, `nodes` or `characteristic` agrees with the density."""
     spectrum = subject.component
-    integrated = spectrum._fourier_by_rule(_ORDER)
+    integrated = angles_of(spectrum).fourier(_ORDER)
     agree(
         "fourier", spectrum.coefficients(_ORDER), integrated, 1e-7, "integrating the density gives"
     )
-    if supplies(spectrum, "quantile", "pdf"):
+    if supplies(spectrum, "fourier_batch", "fourier", "pdf", "nodes"):
+        rows = spectrum.fourier_batch([spectrum] * 2, _ORDER)
+        agree("fourier_batch", rows, integrated, 1e-7, "integrating the density gives")
+    if has_formula(spectrum, "quantile"):
         _compare_sample(
             spectrum, spectrum.quantile((np.arange(_SAMPLES) + 0.5) / _SAMPLES), "quantile"
         )
-    plane_wave = isinstance(spectrum, Symmetric) and spectrum._plane_wave  # it has no density
-    if spectrum._by_nodes and supplies(spectrum, "pdf", "nodes") and not plane_wave:
-        azimuth, weight = spectrum._density.rule(_ORDER, np.empty(0))
+    plane_wave = isinstance(spectrum, Symmetric) and spectrum.is_plane_wave  # it has no density
+    if angles_of(spectrum).by_nodes and supplies(spectrum, "pdf", "nodes") and not plane_wave:
+        azimuth, weight = angles_of(spectrum).density.rule(_ORDER, np.empty(0))
         expected = np.exp(1j * np.outer(np.arange(32), azimuth)) @ weight
         agree("The coefficient from nodes", integrated[:32], expected, 1e-7, "pdf gives")
-    if supplies(spectrum, "characteristic", "pdf") and spectrum.rms_spread_deg <= 15:
+    if has_formula(spectrum, "characteristic") and spectrum.rms_spread_deg <= 15:
         # For wider spectra the formula may rightly be that of the shape before it is cut.
         x = np.array([0, 0.7, 3.3, 11.5, 60.2])
         expected = AngularSpectrum.characteristic(spectrum, x)

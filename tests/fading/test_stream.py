@@ -9,6 +9,7 @@ import chanfw as cf
 from answers import ARRIVAL, BARE, assert_close, assert_mean
 
 RATE = 1e6
+BAND = {"bandwidth_hz": 0.8 * RATE}  # chosen, so that white noise gets no warning
 X = cf.complex_normal((5000, 2), rng=1)
 
 
@@ -26,7 +27,9 @@ def fading(delays=(0, 1.3e-6, 7.5e-6), doppler_hz=50, model=None, **options):
     st.sampled_from([0, 7200]),
 )
 def test_any_split_gives_the_output_of_one_call(cuts, doppler_hz, delays, start_s):
-    stream = fading(delays, doppler_hz, cf.Rays(6)).stream(RATE, snr_db=10, rng=2, start_s=start_s)
+    stream = fading(delays, doppler_hz, cf.Rays(6)).stream(
+        RATE, snr_db=10, rng=2, start_s=start_s, **BAND
+    )
     whole = stream(X)
     stream.reset()
     parts = np.split(X, sorted([*cuts, 17, 18, 18]))
@@ -71,7 +74,7 @@ def test_noise_has_its_stated_power_and_is_white():
 
 
 def test_pickling_mid_run_and_batches():
-    stream = fading(size=2).stream(RATE, snr_db=5, rng=1)
+    stream = fading(size=2).stream(RATE, snr_db=5, rng=1, **BAND)
     assert stream(X[:777]).shape == (2, 777, 3)
     copy = pickle.loads(pickle.dumps(stream))
     assert_close(copy(X[777:]), stream(np.stack([X[777:]] * 2)))
@@ -88,7 +91,7 @@ def test_pickling_mid_run_and_batches():
     ],
 )
 def test_a_refused_block_leaves_the_state_as_it_was(block, message):
-    stream, twin = (fading().stream(RATE, snr_db=5, rng=1) for _ in range(2))
+    stream, twin = (fading().stream(RATE, snr_db=5, rng=1, **BAND) for _ in range(2))
     stream(X[:50]), twin(X[:50])
     with pytest.raises(cf.ChanfwError, match=message):
         stream(block)
@@ -101,9 +104,51 @@ def test_a_doppler_shift_that_would_alias_is_refused():
 
 
 def test_nothing_is_kept_that_grows_with_the_run():
-    stream = fading(doppler_hz=400).stream(RATE, snr_db=5, rng=1)
+    stream = fading(doppler_hz=400).stream(RATE, snr_db=5, rng=1, **BAND)
     stream(X)
     size = len(pickle.dumps(stream))
     for _ in range(30):
         stream(X)
     assert len(pickle.dumps(stream)) < size + 100
+
+
+def error_db(stream, size, used):
+    sent = np.zeros(size, complex)
+    sent[used] = cf.complex_normal((len(used),), rng=4)
+    output = stream(np.tile(np.fft.ifft(sent), 8)[:, None] * [1, 0])[stream.delay_samples :, 0]
+    delaying = np.exp(-2j * np.pi * np.outer(used * RATE / size, stream.fading.delays_s))
+    exact = sent[used] * (delaying @ stream.fading.at([0])[0, :, 0, 0])
+    missed = np.fft.fft(output[-size:] if not stream.delay_samples else output[4 * size : 5 * size])
+    return 10 * np.log10(np.sum(abs(missed[used] - exact) ** 2) / np.sum(abs(exact) ** 2))
+
+
+@pytest.mark.parametrize("delay", [0.1, 0.5, 7.3])
+@pytest.mark.parametrize(
+    ("size", "edge", "count"), [(1024, 500, 996), (256, 122, 242), (64, 28, 56)]
+)
+def test_a_chosen_band_is_right_on_all_its_subcarriers(delay, size, edge, count):
+    used = np.r_[-edge : count // 2 - edge, edge + 1 - count // 2 : edge + 1]
+    stream = fading((delay / RATE,), 0).stream(RATE, bandwidth_hz=RATE * count / size)
+    assert stream.delay_samples > 32 and error_db(stream, size, used) < -50
+
+
+@pytest.mark.parametrize("block", [1, 50, 5000])
+def test_a_signal_beyond_the_default_band_warns_once(block):
+    stream = fading().stream(RATE)
+    with pytest.warns(cf.ChanfwWarning, match="Give stream.. the signal's bandwidth_hz") as caught:
+        for start in range(0, 1500, block):
+            stream(X[start : start + block])
+    assert len(caught) == 1 and stream.delay_samples == 32
+
+
+def test_whole_samples_and_bursts_within_the_band_stay_quiet():
+    assert fading((0, 3e-6)).stream(RATE, bandwidth_hz=RATE).delay_samples == 0
+    stream = fading(doppler_hz=0).stream(RATE)
+    assert error_db(stream, 256, np.r_[-102:103]) < -50
+    for length in (300, 77, 1000):
+        stream(np.zeros((length, 2))), stream(np.ones((length, 2))), stream.flush()
+
+
+def test_a_band_that_no_filter_covers_is_refused():
+    with pytest.raises(cf.ChanfwError, match="at most 99.8% of sample_rate_hz"):
+        fading().stream(RATE, bandwidth_hz=RATE)

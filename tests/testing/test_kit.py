@@ -101,6 +101,41 @@ class OtherRealisation(Good):
         return cf.Kronecker().realize(link.replace(arrival=None), **options)
 
 
+class Timeless(Good):
+    def covariance(self, link, lag_s=0):
+        return cf.Kronecker().covariance(link)
+
+
+class _TwoFaced(cf.PreparedGaussian):
+    def draw(self, size, rng, dtype):
+        return super().draw(size, rng, dtype)[::-1] * 1.01
+
+
+class _Rigid(cf.PreparedGaussian):
+    def realize(self, size, rng, dtype):
+        return cf.prepare(cf.Kronecker(), self.link).realize(size, rng, dtype)
+
+    def doppler(self, index):
+        return cf.prepare(cf.Kronecker(), self.link.replace(doppler_hz=0)).doppler(index)
+
+
+class _Rough(cf.PreparedGaussian):
+    def fill(self, channels, rng):
+        rng.random(channels.itemsize)
+        super().fill(channels, rng)
+
+
+@attrs.frozen
+class Prepares(cf.PreparedGenerator):
+    faulty: type
+
+    def on_link(self, link):
+        if link.line_of_sight:
+            raise cf.UnsupportedLinkError("No line of sight.")
+        terms = [[m.scaled(t.power) for m in cf.Kronecker().modes(link.flat(t))] for t in link.taps]
+        return self.faulty(link, terms)
+
+
 @attrs.frozen
 class Idle(Good):
     strength: float = 0.5
@@ -141,6 +176,10 @@ FAULTS = [
     (Conjugated(), "phase-convention", r"-0\.\d+j, but the link gives .*\+0\.\d+j"),
     (ConjugateCovariance(), "covariance-matches-draws", r"j, but the draws have .*j"),
     (OtherRealisation(), "realisation-matches-draws", r"j, but the draws have .*j"),
+    (Timeless(), "time-and-delay-match-covariance", "but the realisations have"),
+    (Prepares(_TwoFaced), "scenario-matches-draws", "but its matrices give"),
+    (Prepares(_Rough), "backends-agree", "but double gives"),
+    (Prepares(_Rigid), "wrappers-keep-the-model", "but the model has"),
     (Unseeded(), "repeatable", "but the first run's was"),
     (OwnSeed(), "draws-vary", "rng=1 and rng=2"),
     (Idle(), "parameters-matter", "strength=0.5 and strength=0.315"),

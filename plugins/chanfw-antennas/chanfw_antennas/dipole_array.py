@@ -1,10 +1,9 @@
 """Half-wave dipoles and their mutual impedances, by the induced-EMF method."""
 
-from functools import cached_property
-
 import attrs
 import numpy as np
 from scipy import special
+from typing_extensions import override
 
 import chanfw as cf
 from chanfw_antennas.coupling import coupling_matrix
@@ -64,11 +63,17 @@ class DipoleArray(cf.ArrayGeometry):
         self.impedance_ohm  # noqa: B018 - building it checks the places
 
     @property
+    @override
     def positions(self) -> np.ndarray:
         """The dipoles' centres."""
         return self.array.coordinates
 
-    @cached_property
+    @property
+    def carrier_hz(self) -> float | None:
+        """The carrier that `array` was given for, if any."""
+        return getattr(self.array, "carrier_hz", None)
+
+    @cf.fields.derived
     def impedance_ohm(self) -> np.ndarray:
         """The matrix of self and mutual impedances."""
         x, y, height = (np.subtract.outer(axis, axis) for axis in self.positions.T)
@@ -82,9 +87,10 @@ class DipoleArray(cf.ArrayGeometry):
         impedance.flags.writeable = False
         return impedance
 
-    @cached_property
+    @cf.fields.derived
     def coupling(self) -> np.ndarray:
         """The matrix that takes the dipoles' signals to the loads."""
-        return coupling_matrix(
-            self.impedance_ohm, self.load_ohm or self.impedance_ohm[0, 0].conjugate()
-        )
+        load = self.load_ohm or self.impedance_ohm[0, 0].conjugate()
+        matrix = coupling_matrix(self.impedance_ohm, load)
+        matrix.flags.writeable = False
+        return matrix

@@ -1,10 +1,10 @@
 """Elements with patterns in closed form. Each is lossless: its gain averages to 1."""
 
 from abc import abstractmethod
-from functools import cached_property
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -14,7 +14,7 @@ class _Lossless(cf.ElementPattern):
     def _shape(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         """Return the amplitude on any scale."""
 
-    @cached_property
+    @cf.fields.derived
     def _scale(self) -> float:
         points, weights = np.polynomial.legendre.leggauss(96)
         front = points * np.pi / 2
@@ -22,6 +22,7 @@ class _Lossless(cf.ElementPattern):
         power = self._shape(azimuth, elevation) ** 2 * np.cos(elevation)
         return float((weights @ power @ np.tile(weights, 2) * np.pi / 16) ** -0.5)
 
+    @override
     def amplitude(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         """Return the square root of the gain, with the sign of each lobe."""
         return np.asarray(self._scale * self._shape(azimuth, elevation))
@@ -37,6 +38,7 @@ class Dipole(_Lossless):
 
     length: float = attrs.field(default=0.5, validator=cf.fields.real(0, 5))
 
+    @override
     def _shape(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         # (cos(πL sin el) - cos πL) / cos el as a product, which is finite at the poles.
         half, rise = self.length / 2, np.sin(elevation)
@@ -55,6 +57,7 @@ class Patch(_Lossless):
     width: float = attrs.field(default=0.4, validator=cf.fields.real(0, 2))
     length: float = attrs.field(default=0.33, validator=cf.fields.real(0, 0.5))
 
+    @override
     def _shape(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         side = np.sin(azimuth) * np.cos(elevation)
         slots = np.sqrt(1 - side**2) * np.sinc(self.width * side)

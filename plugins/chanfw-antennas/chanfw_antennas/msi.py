@@ -47,6 +47,7 @@ def _cut(heading: Line, rows: list[Line]) -> tuple[np.ndarray, np.ndarray]:
     return np.array(list(seen)), -losses if losses.max() <= 0 else losses  # some write gains
 
 
+@cf.fields.checked_keywords
 def read_msi(
     path: str | os.PathLike[str], *, gain_dbi: float | None = None, clockwise: bool = True
 ) -> CutsPattern:

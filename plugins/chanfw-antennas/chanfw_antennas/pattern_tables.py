@@ -76,6 +76,7 @@ def read_patterns(
     return [_pattern(table, rows, azimuth, elevation, values) for rows in groups]
 
 
+@cf.fields.checked_keywords
 def read_pattern(
     path: str | os.PathLike[str],
     index: int | None = None,

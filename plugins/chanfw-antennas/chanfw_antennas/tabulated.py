@@ -1,9 +1,8 @@
 """Patterns from samples."""
 
-from functools import cached_property
-
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -53,7 +52,7 @@ class TabulatedPattern(cf.ElementPattern):
     def __attrs_post_init__(self) -> None:
         self._grid  # noqa: B018 - building it checks the samples
 
-    @cached_property
+    @cf.fields.derived
     def _grid(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The azimuths, which of their gaps have gain, the elevations and the amplitudes."""
         heights = np.zeros(1) if self.elevation_deg is None else self.elevation_deg
@@ -71,6 +70,7 @@ class TabulatedPattern(cf.ElementPattern):
         gaps = np.diff(azimuths)
         return azimuths, gaps <= max(90, 2 * np.sort(gaps)[-2:][0]), elevations, values.T
 
+    @override
     def amplitude(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         """Interpolate between the four nearest samples."""
         azimuths, covered, elevations, values = self._grid
@@ -105,7 +105,7 @@ class CutsPattern(cf.ElementPattern):
     def __attrs_post_init__(self) -> None:
         self._cuts  # noqa: B018 - building them checks the samples
 
-    @cached_property
+    @cf.fields.derived
     def _cuts(self) -> list[tuple[np.ndarray, np.ndarray]]:
         return [
             _circle("CutsPattern.azimuth_deg", self.azimuth_deg, self.horizontal_db),
@@ -118,6 +118,7 @@ class CutsPattern(cf.ElementPattern):
             np.interp(angles[0] + (np.degrees(radians) - angles[0]) % 360, angles, losses)
         )
 
+    @override
     def amplitude(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         """Return the square root of the gain."""
         front = (1 + np.cos(azimuth)) / 2

@@ -134,6 +134,7 @@ def read_coupling(
         raise cf.ChanfwError(
             f"frequency_hz is {frequency:g}. Give one within {path}: {low:.6g} to {high:.6g} Hz."
         )
+    cf.fields.carrier().on("frequency_hz", frequency)
     place = np.interp(frequency, network.f, np.arange(len(network.f)))
     weights = np.maximum(0, 1 - abs(np.arange(len(network.f)) - place))
     s, reference = (np.tensordot(weights, values, 1) for values in (network.s, network.z0))
@@ -146,6 +147,7 @@ def read_coupling(
     return coupling_matrix(impedance, reference if load_ohm is None else load_ohm)
 
 
+@cf.fields.checked_keywords
 def touchstone_array(
     path: str | os.PathLike[str],
     array: cf.ArrayGeometry,
@@ -155,6 +157,7 @@ def touchstone_array(
 ) -> cf.ArrayGeometry:
     """Return `array` with the coupling of a Touchstone file, whose port k is element k - 1."""
     coupling = read_coupling(path, frequency_hz, load_ohm=load_ohm)
+    cf.fields.same_carrier("frequency_hz", frequency_hz, array)
     if len(cf.fields.instance(cf.ArrayGeometry).on("array", array)) != len(coupling):
         raise cf.ChanfwError(
             f"{path} has {len(coupling)} ports, but the array {len(array)} elements. "

@@ -4,6 +4,7 @@ import math
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -21,6 +22,7 @@ class Coprime(cf.ArrayGeometry):
             raise cf.ChanfwError(f"{self} has counts with a common factor. Try 3 and 4.")
 
     @property
+    @override
     def positions(self) -> np.ndarray:
         """The elements' (x, y, z) in wavelengths."""
         steps = np.union1d(np.arange(self.first) * self.second, np.arange(self.second) * self.first)

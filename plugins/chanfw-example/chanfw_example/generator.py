@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -10,6 +11,7 @@ import chanfw as cf
 class Keyhole(cf.ChannelGenerator):
     """All waves pass one small opening, so H has rank one however weak the correlation is."""
 
+    @override
     def draw(self, link: cf.Link, size: int, rng: np.random.Generator) -> np.ndarray:
         """Return `size` matrices of shape (rx, tx), using only `rng` for randomness."""
         if link.line_of_sight or len(link.clusters) > 1:

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -16,6 +17,7 @@ class ConditionNumber(cf.Metric):
 
     limit_db: float = attrs.field(default=100.0, validator=cf.fields.real(0, 300))
 
+    @override
     def per_trial(self, channels: np.ndarray) -> np.ndarray:
         """Return one finite number for each matrix."""
         levels = 20 * np.log10(np.linalg.svd(channels, compute_uv=False).clip(1e-30))

@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -13,6 +14,7 @@ class WrappedCauchy(cf.AngularSpectrum):
     mean_deg: float = attrs.field(validator=cf.fields.real())
     width_deg: float = attrs.field(validator=cf.fields.real(0.01, 360))
 
+    @override
     def pdf(self, azimuth: np.ndarray) -> np.ndarray:
         """Return the density at azimuths in radians. It need not be normalised."""
         offset: np.ndarray = np.sin((azimuth - np.radians(self.mean_deg)) / 2)

@@ -1,37 +1,31 @@
 """The clustered delay lines of 3GPP TR 38.901, 7.7.1."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 import chanfw as cf
+from chanfw_standards.angles import Angles
 from chanfw_standards.profiles import Profile, model_table, scaled_profile, tables
 
 _MEAN = cf.fields.real(optional=True)
 _SPREAD = cf.fields.real(0, 360, optional=True)
 
 
-def _angles(
-    table: dict[str, Any], name: str, profile: Profile, mean: float | None, spread: float | None
-) -> np.ndarray:
-    """Return one kind of angle for the line of sight and then all rays, scaled by 7.7.5.1."""
-    offsets = np.outer(tables("cdl")["ray_offsets"], [1, -1]).ravel()
-    rays = np.add.outer(table[name], table["cluster_spreads"][name] * offsets)
-    angles = np.append(table[name][0], rays)
-    if mean is None and spread is None:
-        return angles
-    powers = np.append(profile.direct, (profile.powers / len(offsets)).repeat(len(offsets)))
-    resultant = powers @ np.exp(1j * np.radians(angles)) / powers.sum()
-    own_mean = math.degrees(np.angle(resultant))
-    own_spread = math.degrees(math.sqrt(-2 * math.log(abs(resultant))))  # Annex A
-    offset = (angles - own_mean + 180) % 360 - 180
-    scaled = offset * (1 if spread is None else spread / own_spread) + (
-        own_mean if mean is None else mean
+def _angles(table: dict[str, Any], name: str, profile: Profile) -> Angles:
+    """Return one kind of angle for the line of sight, and then for all rays."""
+    offsets = (
+        table["cluster_spreads"][name] * np.outer(tables("cdl")["ray_offsets"], [1, -1]).ravel()
     )
-    return np.asarray(scaled.clip(0, 180) if name[0] == "z" else scaled)
+    return Angles(
+        np.append(table[name][0], np.repeat(table[name], len(offsets))),
+        np.append(0, np.tile(offsets, len(table[name]))),
+        np.append(profile.direct, (profile.powers / len(offsets)).repeat(len(offsets))),
+        zenith=name[0] == "z",
+    )
 
 
+@cf.fields.checked_keywords
 def cdl_link(
     model: str,
     tx: cf.ArrayGeometry,
@@ -51,29 +45,32 @@ def cdl_link(
     asa_deg: float | None = None,
     zsd_deg: float | None = None,
     zsa_deg: float | None = None,
+    angle_scaling: str = "exact",
 ) -> cf.Link:
     """Return the link of CDL-"A" to "E". With `cdl_rays()` it is the standard's channel.
 
     The base station is `tx` in the "downlink" and `rx` in the "uplink"; the user moves. Both
     arrays are in the standard's global frame, so a user who faces the base station has
-    `rotation_deg=180`. The last eight parameters set the means and the spreads of the angles,
-    named as in the tables: d at the base station, a at the user, z from the zenith.
+    `rotation_deg=180`. `aod_deg` to `zsa_deg` set the means and the spreads of the angles, named
+    as in the tables: d at the base station, a at the user, z from the zenith. A spread is met
+    exactly, unless `angle_scaling` is "ratio", the standard's plain formula.
 
     >>> len(cdl_link("C", tx=cf.ULA(4), rx=cf.ULA(2)).clusters)
     24
     """
     table = model_table("cdl", model)
     profile = scaled_profile(table, delay_spread_s, k_factor_db)
-    scaling = {
-        "aod": (aod_deg, _SPREAD.on("asd_deg", asd_deg)),
-        "zod": (zod_deg, _SPREAD.on("zsd_deg", zsd_deg)),
-        "aoa": (aoa_deg, _SPREAD.on("asa_deg", asa_deg)),
-        "zoa": (zoa_deg, _SPREAD.on("zsa_deg", zsa_deg)),
-    }
-    aod, zod, aoa, zoa = (
-        _angles(table, name, profile, _MEAN.on(f"{name}_deg", mean), spread)
-        for name, (mean, spread) in scaling.items()
-    )
+    exact = cf.fields.choice("exact", "ratio").on("angle_scaling", angle_scaling) == "exact"
+
+    def scaled(name: str, mean: float | None, spread: float | None) -> np.ndarray:
+        angles, spread_name = _angles(table, name, profile), f"{name[0]}s{name[2]}_deg"
+        mean, spread = _MEAN.on(f"{name}_deg", mean), _SPREAD.on(spread_name, spread)
+        if exact and spread is not None:
+            return angles.solved(spread_name, mean, spread)
+        return angles.by_ratio(mean, spread)
+
+    aod, zod = scaled("aod", aod_deg, asd_deg), scaled("zod", zod_deg, zsd_deg)
+    aoa, zoa = scaled("aoa", aoa_deg, asa_deg), scaled("zoa", zoa_deg, zsa_deg)
     ends = [(aod, 90 - zod), (aoa, 90 - zoa)]
     motion: dict[str, Any] = {
         "doppler_hz": doppler_hz,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -79,6 +80,7 @@ class CorrelationLevel(cf.GaussianGenerator):
         crossed = np.kron(np.kron(1 - np.eye(2), places), np.kron(np.diag([-1, 1]), users))
         return np.asarray(same + gamma * crossed)
 
+    @override
     def modes(self, link: cf.Link) -> Sequence[cf.Modes]:
         """Return the one term."""
         rx, tx = link.shape

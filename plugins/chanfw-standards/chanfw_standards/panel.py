@@ -2,6 +2,7 @@
 
 import attrs
 import numpy as np
+from typing_extensions import override
 
 import chanfw as cf
 
@@ -23,6 +24,7 @@ class SectorPattern(cf.ElementPattern):
     floor_db: float = attrs.field(default=30.0, validator=cf.fields.real(0, 200))
     gain_dbi: float = attrs.field(default=8.0, validator=cf.fields.real(-100, 100))
 
+    @override
     def amplitude(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         """Return the square root of the gain. Both cuts share one floor, as in the standard."""
         across = azimuth / np.radians(self.beamwidth_deg)
@@ -75,6 +77,7 @@ class Panel(cf.ArrayGeometry):
         ).reshape(5, -1)
 
     @property
+    @override
     def positions(self) -> np.ndarray:
         """The elements' places before any rotation."""
         panel_column, panel_row, _, column, row = self._indices

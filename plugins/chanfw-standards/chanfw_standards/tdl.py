@@ -8,6 +8,7 @@ from chanfw_standards.profiles import model_table, scaled_profile
 _SIGHT_SHIFT = 0.7  # of the largest Doppler shift
 
 
+@cf.fields.checked_keywords
 def tdl_link(
     model: str,
     tx: cf.ArrayGeometry,

@@ -1,6 +1,7 @@
 """IEEE 802.11n models A to F."""
 
 import math
+from typing import Any
 
 import chanfw as cf
 from chanfw_standards.profiles import model_table
@@ -8,6 +9,17 @@ from chanfw_standards.profiles import model_table
 _SIGHT_DEG = 45
 
 
+def _tap_gains(table: dict[str, Any]) -> dict[float, float]:
+    """Return for each delay the factor that brings its clusters to the tap's published total."""
+    sums: dict[float, float] = {}
+    for cluster in table["clusters"]:
+        for delay, power in zip(cluster["delays_ns"], cluster["powers_db"], strict=True):
+            sums[delay] = sums.get(delay, 0) + 10 ** (power / 10)
+    totals = zip(sorted(sums), table.get("tap_totals_db", ()), strict=False)
+    return {delay: 10 ** (total / 10) / sums[delay] for delay, total in totals}
+
+
+@cf.fields.checked_keywords
 def tgn_link(
     model: str,
     tx: cf.ArrayGeometry,
@@ -32,20 +44,23 @@ def tgn_link(
     direct = cf.fields.instance(bool).on("line_of_sight", line_of_sight)
     split = cf.fields.choice("added", "split").on("los_power", los_power) == "split"
     k_factor = 10 ** (table["first_tap_k_factor_db"] / 10) if direct else 0
+    gains = _tap_gains(table)
     clusters = [
         cf.Cluster(
             departure=cf.Laplacian(*cluster["departure"]),
             arrival=cf.Laplacian(*cluster["arrival"]),
-            power=10 ** (power / 10) / (1 + k_factor if split and not delay else 1),
+            power=gains.get(delay, 1)
+            * 10 ** (power / 10)
+            / (1 + k_factor if split and not delay else 1),
             delay_s=delay / 1e9,
         )
         for cluster in table["clusters"]
         for delay, power in zip(cluster["delays_ns"], cluster["powers_db"], strict=True)
     ]
     ratio = k_factor * clusters[0].power / sum(cluster.power for cluster in clusters)
-    wavelength = cf.SPEED_OF_LIGHT / cf.fields.real(1e6, hint="It is in Hz.").on(
-        "carrier_hz", carrier_hz
-    )
+    wavelength = cf.SPEED_OF_LIGHT / cf.fields.carrier().on("carrier_hz", carrier_hz)
+    if doppler_hz is None:
+        cf.fields.same_carrier("tgn_link's carrier_hz", carrier_hz, tx, rx)
     speed = cf.fields.real(0).on("speed_kmh", speed_kmh) / 3.6
     return cf.Link(
         tx,

@@ -45,13 +45,12 @@ def test_the_published_802_11n_capacities(model, published):
     assert study.run(100_000, rng=1).value() == pytest.approx(published, abs=0.12)
 
 
-# D and F are published as 49.953 and 148.92 ns, which their own tables do not give.
 @pytest.mark.parametrize(
     ("model", "spread_ns"),
-    list(zip("ABCDEF", (0, 15.648, 33.433, 50.16, 98.99, 148.80), strict=True)),
+    list(zip("ABCDEF", (0, 15.648, 33.433, 49.953, 98.99, 148.92), strict=True)),
 )
 def test_802_11n_delay_spreads(model, spread_ns):
-    assert tgn_link(model, ONE, ONE).rms_delay_spread_s * 1e9 == pytest.approx(spread_ns, abs=0.01)
+    assert tgn_link(model, ONE, ONE).rms_delay_spread_s * 1e9 == pytest.approx(spread_ns, abs=0.005)
 
 
 def test_802_11n_line_of_sight_and_doppler():

@@ -1,0 +1,86 @@
+"""The parts of a link as models read them."""
+
+import attrs
+import numpy as np
+
+from chanfw.arrays.base import ArrayGeometry
+from chanfw.arrays.steering import Steering
+from chanfw.errors import UnsupportedLinkError
+from chanfw.link.cluster import Cluster
+from chanfw.link.doppler import DopplerSpectrum
+from chanfw.spectra.base import AngularSpectrum
+from chanfw.values import Array, frozen
+
+
+def _read_only(values: Array) -> Array:
+    return frozen(np.asarray(values).view())
+
+
+@attrs.frozen(eq=False)
+class End:
+    """One end of a link. `name` is "arrival" at the receiver and "departure" at the transmitter."""
+
+    name: str
+    array: ArrayGeometry
+    steering: Steering = attrs.field(repr=False)
+    velocity: Array = attrs.field(converter=_read_only)
+    """(x, y, z) in wavelengths a second: a wave from the direction u is shifted by velocity · u."""
+    doppler_spectrum: DopplerSpectrum | None = None
+    """The spectrum, if any, that stands in for this end's motion."""
+
+    @property
+    def doppler_hz(self) -> float:
+        """The largest shift that its motion gives."""
+        return float(np.linalg.norm(self.velocity))
+
+    def spectrum(self, cluster: Cluster) -> AngularSpectrum | None:
+        """Return a cluster's spectrum at this end."""
+        return cluster.arrival if self.name == "arrival" else cluster.departure
+
+    def require_plain(self, who: str) -> None:
+        """Refuse, in a model's name, antennas that matter only for waves with a direction."""
+        if not self.steering.plain:
+            raise UnsupportedLinkError(
+                f"{who} cannot model the pattern, polarisation or coupling of an array without a "
+                f"spectrum at its end. Give the link a {self.name} spectrum, such as Isotropic(), "
+                "and a model that uses it; or use a plain array."
+            )
+
+
+@attrs.frozen(eq=False)
+class Tap:
+    """The clusters of one delay that have power, and the share of the link's power in each."""
+
+    delay_s: float
+    clusters: tuple[Cluster, ...]
+    powers: Array = attrs.field(converter=_read_only)
+
+    @property
+    def power(self) -> float:
+        """The share of the link's power that is scattered into this tap."""
+        return float(self.powers.sum())
+
+
+@attrs.frozen(eq=False)
+class Wave:
+    """A part of the first tap that does not fade: matrix · exp(2πj · doppler_hz · t)."""
+
+    matrix: Array = attrs.field(converter=_read_only)
+    doppler_hz: float = 0.0
+
+
+@attrs.frozen(eq=False)
+class Term:
+    """power · kron(tx, rx): one cluster's covariance for one pair of polarisations (rx, tx)."""
+
+    power: float
+    rx: Array
+    tx: Array
+    polarisations: tuple[int, ...]
+
+
+def polarisation(ends: tuple[End, End], cluster: Cluster) -> Array:
+    """Return the power from each transmit polarisation (columns) into each receive one."""
+    leak = 0.0 if cluster.xpr_db is None else 10 ** (-cluster.xpr_db / 10)
+    rows, columns = (end.steering.polarisations for end in ends)
+    return np.array([[1, leak], [leak, 1]])[:rows, :columns]

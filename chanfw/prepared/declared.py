@@ -1,0 +1,113 @@
+"""A prepared model together with what its generator says through members of its own."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from typing_extensions import override
+
+from chanfw.errors import ContractError, brief
+from chanfw.fading.fading import Fading
+from chanfw.link.link import Link
+from chanfw.link.motion import Doppler
+from chanfw.members import returned
+from chanfw.memo import lazy
+from chanfw.prepared import estimates, probes
+from chanfw.prepared.model import PreparedModel, Wrapper, check_covariance
+from chanfw.values import Array
+
+
+def declared_covariance(model: Any, link: Link, lag_s: float = 0) -> Array:
+    """Return what a generator's own `covariance` gives, checked."""
+    lag_s, size = check_covariance(link, lag_s), math.prod(link.shape)
+    given = model.covariance(link, lag_s) if lag_s else model.covariance(link)
+    return returned(model, "covariance", given, (size, size))
+
+
+def declared_fading(
+    model: Any, link: Link, size: int, rng: np.random.Generator, dtype: DTypeLike
+) -> Fading:
+    """Return what a generator's own `realize` gives, checked."""
+    fading = model.realize(link, size=size, rng=rng, dtype=dtype)
+    if not (isinstance(fading, Fading) and (fading.size, *fading.shape) == (size, *link.shape)):
+        raise ContractError(
+            f"{type(model).__name__}.realize returned {brief(fading)}. Return a Fading of shape "
+            f"{link.shape} and size {size}."
+        )
+    return fading
+
+
+class Declared(Wrapper):
+    """Lets a generator's own `covariance` and `realize` answer for their routes."""
+
+    def __init__(self, inner: PreparedModel, model: Any, own: frozenset[str]) -> None:
+        super().__init__(inner)
+        self._model, self._own = model, own
+
+    @override
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        if "realize" in self._own:
+            return declared_fading(self._model, self.link, size, rng, dtype)
+        return self.inner.realize(size, rng, dtype)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        if "covariance" in self._own:
+            return declared_covariance(self._model, self.link, lag_s)
+        if not (check_covariance(self.link, lag_s) and self.link.moving):
+            return self.inner.covariance()
+        estimates.note()
+        return probes.realised_moment(self._model, self.link, lag_s)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        if "realize" in self._own and lag_s:
+            estimates.note()
+            return self.inner.tap_covariance(index) * self.doppler(index).autocorrelation(lag_s)
+        return self.inner.tap_covariance(index, lag_s)
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        if "realize" not in self._own:
+            return self.inner.doppler(index)
+        return PreparedModel.doppler(self._scattered, index)
+
+    @override
+    def for_workers(self) -> PreparedModel:
+        return self.inner.for_workers()
+
+    @lazy
+    def _scattered(self) -> PreparedModel:
+        """The same with no line of sight, which a plugin's realisation does not mark as fixed."""
+        twin = Declared(self.inner, self._model, self._own)
+        twin.link = self.link.replace(line_of_sight=None)
+        return twin
+
+    @lazy
+    @override
+    def exact(self) -> bool:
+        if "covariance" not in self._own:
+            return self.inner.exact
+        with estimates.watching() as used:
+            self.covariance()
+        return not (used or self.estimated)
+
+
+class Estimated(Wrapper):
+    """A model that was set up from an estimate."""
+
+    exact, estimated = False, True
+
+    @override
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        estimates.note()
+        return self.inner.covariance(lag_s)

@@ -1,0 +1,339 @@
+"""Every route for a generator that is known by its `draw`.
+
+Flat metrics see `draw` on the whole link. Taps are draws on each tap's own flat link, made to add
+up to that. What fades in time is a sum of draws, less their mean, which stays as it is.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+from typing_extensions import override
+
+from chanfw.errors import ChanfwError, ContractError, warn
+from chanfw.fading.fading import Fading, matrix_waves
+from chanfw.link.link import Link
+from chanfw.link.motion import Doppler, Motion
+from chanfw.link.views import Wave
+from chanfw.members import returned, supplies
+from chanfw.memo import lazy
+from chanfw.numerics import streams
+from chanfw.numerics.hermitian import stacked, unstacked
+from chanfw.numerics.phasors import phasor
+from chanfw.numerics.threads import blocks
+from chanfw.prepared import estimates, probes
+from chanfw.prepared.declared import declared_covariance, declared_fading
+from chanfw.prepared.model import PreparedModel, check_covariance, wave_covariance
+from chanfw.prepared.processes import SINUSOIDS
+from chanfw.prepared.taps import Taps, check_realization, still_fading
+from chanfw.values import Array
+
+_REGRESSED = 64  # entries, up to which the taps' covariances are worth estimating
+
+
+def checked_draw(
+    model: Any, link: Link, size: int, rng: np.random.Generator, dtype: DTypeLike
+) -> Array:
+    """Return what a generator's own `draw` gives, checked."""
+    channels = returned(model, "draw", model.draw(link, size, rng), (size, *link.shape))
+    return channels.astype(dtype, copy=False)
+
+
+class _Source(NamedTuple):
+    """The flat link whose draws make a tap, and the tap's share of the power."""
+
+    link: Link
+    power: float
+
+
+class _Plan(NamedTuple):
+    """How the taps come to add up to the draws that flat metrics see."""
+
+    additive: bool = True  # the sum of free taps has the distribution of `draw`
+    summed: bool = False  # that sum stands in for `draw`
+
+
+class Drawn(PreparedModel):
+    """`own` names the generator's optional members; `parent` is what it was before its `draw`."""
+
+    exact = False
+
+    def __init__(
+        self, model: Any, link: Link, own: frozenset[str], parent: PreparedModel | None
+    ) -> None:
+        super().__init__(link)
+        self._model, self._own, self._parent = model, own, parent
+        self._name = type(model).__name__
+        self._moments: dict[int, Array] = {}
+        self._means: dict[tuple[int, bool], Array | None] = {}
+        self._waves: dict[bool, tuple[tuple[Wave, ...], bool]] = {}
+
+    def _draw(self, link: Link, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        if not supplies(self._model, "sample"):
+            return checked_draw(self._model, link, size, rng, dtype)
+        channels = self._model.sample(link, size, rng=rng, dtype=dtype)
+        return returned(self._model, "sample", channels, (size, *self.shape)).astype(dtype)
+
+    def _takes(self, link: Link) -> bool:
+        try:
+            self._draw(link, 1, streams.substream(0), np.complex128)
+        except ValueError as error:
+            return isinstance(error, ContractError)
+        return True
+
+    @lazy
+    def _still(self) -> Link:
+        return self.link.replace(doppler_hz=0, tx_doppler_hz=0) if self.link.moving else self.link
+
+    @lazy
+    def _bare(self) -> Link:
+        return self.link.replace(line_of_sight=None) if self.link.line_of_sight else self.link
+
+    @lazy
+    def _scattered(self) -> float:
+        return sum(tap.power for tap in self.link.taps)
+
+    @lazy
+    @override
+    def delays_s(self) -> Array:
+        if "realize" in self._own:
+            return declared_fading(self._model, self._still, 1, streams.substream(0), "D").delays_s
+        return self._parent.delays_s if self._parent else self.link.delays_s
+
+    @lazy
+    def _sources(self) -> dict[int, _Source]:
+        link, parent = self.link, self._parent
+        if parent is None or np.array_equal(parent.delays_s, link.delays_s):
+            taps = enumerate(link.taps)
+            return {index: _Source(link.flat(tap), tap.power) for index, tap in taps if tap.power}
+        numbers = range(len(parent.delays_s))
+        powers = np.array([parent.tap_covariance(index).trace().real for index in numbers])
+        shares = enumerate(self._scattered * powers / powers.sum())
+        return {index: _Source(self._bare, float(share)) for index, share in shares if share}
+
+    def _number(self, link: Link) -> int:
+        """Return a key for one of this object's links."""
+        if link is self.link or link is self._bare:
+            return -1 - (link is self.link)
+        return next(index for index, source in self._sources.items() if source.link is link)
+
+    def _mean(self, link: Link, thorough: bool = False) -> Array | None:
+        """Return the mean of the draws on one of this object's links, if they have any."""
+        if (key := (self._number(link), thorough)) not in self._means:
+            self._means[key] = probes.other_mean(self._model, link, 0, thorough=thorough)
+        return self._means[key]
+
+    def _fixed(self, thorough: bool = False) -> tuple[tuple[Wave, ...], bool]:
+        """Return the waves that do not fade, and whether draws on the whole link hold them."""
+        if thorough not in self._waves:
+            self._waves[thorough] = self._find_waves(thorough)
+        return self._waves[thorough]
+
+    def _find_waves(self, thorough: bool) -> tuple[tuple[Wave, ...], bool]:
+        direct, taken = self.link.direct, self._takes(self.link)
+        mean = None
+        if direct and taken:
+            mean = probes.other_mean(self._model, self.link, direct.matrix, thorough=thorough)
+            if mean is None:
+                return (direct,), True
+        own = self._mean(self._bare, thorough) if self._takes(self._bare) else None
+        still = () if own is None else (Wave(math.sqrt(self._scattered) * own),)
+        if direct is None or mean is None:
+            return (*still, direct) if direct else still, taken
+        if (
+            probes.other_mean(self._model, self.link, 0 if own is None else own, thorough=True)
+            is None
+        ):
+            warn(
+                f"{self._name}.draw ignores the link's line of sight, which its realisations and "
+                "wrappers add. Model it, or raise UnsupportedLinkError for it."
+            )
+            return (*still, direct), False
+        return (*still, Wave(mean - sum(wave.matrix for wave in still), direct.doppler_hz)), True
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        waves = self._fixed(thorough=True)[0]
+        if any(wave is not self.link.direct for wave in waves):
+            estimates.note()
+        return waves
+
+    def _centred(self, source: _Source, channels: Array) -> Array:
+        mean = self._mean(source.link)
+        centred = channels if mean is None else channels - mean.astype(channels.dtype)
+        return np.asarray(math.sqrt(source.power) * centred)
+
+    def _free(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        """Yield taps that are drawn without regard to `draw` on the whole link."""
+        if "realize" in self._own:
+            for part in blocks(size, 2**19 // (math.prod(self.shape) * len(self.delays_s))):
+                count = part.stop - part.start
+                fading = declared_fading(self._model, self._still, count, rng, dtype)
+                yield Taps(fading.delays_s, fading.at([0])[:, 0], part.start)
+            return
+        for index, source in self._sources.items():
+            channels = self._centred(source, self._draw(source.link, size, rng, dtype))
+            yield Taps(self.delays_s[index : index + 1], channels[:, None])
+        for wave in self._fixed()[0]:
+            fixed = np.broadcast_to(wave.matrix.astype(dtype), (size, 1, *self.shape))
+            yield Taps(self.delays_s[:1], fixed)
+
+    def _summed(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        channels = np.zeros((size, *self.shape), dtype)
+        for block in self._free(size, rng, dtype):
+            channels[block.trials] += block.values.sum(axis=1)
+        return channels
+
+    @lazy
+    def _alike(self) -> bool:
+        """Whether all taps have one distribution, but for their power."""
+        flats = [[c.replace(power=1) for c in s.link.clusters] for s in self._sources.values()]
+        same = all(len(flat) == 1 and flat == flats[0] for flat in flats)
+        return same or len({id(source.link) for source in self._sources.values()}) == 1
+
+    @lazy
+    def _plan(self) -> _Plan:
+        try:
+            if len(self.delays_s) == 1:
+                return _Plan()
+            summed = self._summed(probes.probe_size(self.link), streams.substream(1), "D")
+        except (ChanfwError, NotImplementedError):  # flat metrics need no taps; others will say so
+            return _Plan()
+        whole = probes.probe(self._model, self.link)
+        if probes.differ(whole, summed):
+            return _Plan(additive=False)
+        large = math.prod(self.shape) > _REGRESSED
+        if "realize" in self._own or (large and not self._alike):
+            return _Plan(summed=True)
+        # Making free taps add up to a given sum is exact for Gaussian ones alone.
+        return _Plan(summed=probes.differ(whole, probes.made_gaussian(whole)))
+
+    @property
+    @override
+    def cost(self) -> float:
+        return super().cost * (len(self.delays_s) if self._plan.summed else 1)
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        if self._plan.summed:
+            return self._summed(size, rng, dtype)
+        return self._draw(self.link, size, rng, dtype)
+
+    def _warn_unless_additive(self) -> None:
+        if not self._plan.additive:
+            warn(
+                f"{self._name}'s taps, each drawn alone, do not add up to what it draws for the "
+                "whole link, so its spread in delay is only approximate. Make it a sum of "
+                "independent taps, or give it a realize method that agrees with draw."
+            )
+
+    @lazy
+    def _regressions(self) -> dict[int, Array | float]:
+        """For each tap, the number or matrix that predicts its vec H from that of the sum."""
+        self._warn_unless_additive()
+        if "realize" in self._own:
+            return dict.fromkeys(range(len(self.delays_s)), 1 / len(self.delays_s))
+        if self._alike or not self._plan.additive:
+            return {i: source.power / self._scattered for i, source in self._sources.items()}
+        each = {index: self.tap_covariance(index) for index in self._sources}
+        inverse = np.linalg.pinv(np.asarray(sum(each.values())), 1e-12, hermitian=True)
+        return {index: covariance @ inverse for index, covariance in each.items()}
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        if self._plan.summed:
+            yield from self._free(size, rng, dtype)
+            return
+        total = self._draw(self.link, size, rng, np.complex128)
+        if len(self.delays_s) == 1:
+            yield Taps(self.delays_s, total.astype(dtype)[:, None])
+            return
+        missing = total.copy()
+        for block in self._free(size, rng, np.complex128):
+            missing[block.trials] -= block.values.sum(axis=1)
+            yield block._replace(values=block.values.astype(dtype))
+        for index, weight in self._regressions.items():
+            share = unstacked(np.dot(stacked(missing), np.transpose(weight)), self.shape)
+            yield Taps(self.delays_s[index : index + 1], share.astype(dtype)[:, None])
+
+    @lazy
+    def _compared(self) -> bool:
+        """Say so, once, if a sum of draws has another distribution than one draw."""
+        strongest = max(self._sources.values(), key=lambda source: source.power).link
+        taken = self._fixed()[1]
+        channels = probes.probe(self._model, self.link if taken else strongest)
+        if probes.differ(channels, probes.made_gaussian(channels)):
+            warn(
+                f"{self._name} is not Rayleigh or Rician, but its fading in time will be. Give it "
+                "a realize method."
+            )
+        elif taken:
+            self._warn_unless_additive()
+        return True
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        if not self.link.moving:
+            simple = len(self.link.clusters) == 1 and not self.link.direct
+            taken = simple or self._fixed()[1]
+            whole = taken and (len(self.delays_s) == 1 or not self._plan.additive)
+            taps = (self.taps if whole else self._free)(size, rng, dtype)
+            return still_fading(self.link, self.delays_s, taps, size, dtype)
+        check_realization((size, len(self._sources), SINUSOIDS, *self.shape))
+        self._compared  # noqa: B018 - reading it warns
+        parts, shape = [], (size, SINUSOIDS)
+        for index, source in self._sources.items():
+            draws = self._model.sample(source.link, size * SINUSOIDS, rng=rng, dtype=dtype)
+            gains = self._centred(source, draws).reshape(*shape, -1) / math.sqrt(SINUSOIDS)
+            gains *= phasor(rng.random((*shape, 1)), dtype)
+            parts.append(matrix_waves(index, self.doppler(index).shifts(shape, rng), gains))
+        fading = Fading(parts, self.delays_s, self.shape, size, dtype)
+        for wave in self._fixed()[0]:
+            fading = fading.plus(wave)
+        return fading
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        if self._parent:
+            return self._parent.doppler(index)
+        return Motion(self.link.ends, self.link.taps[index])
+
+    def _moment(self, link: Link) -> Array:
+        """Return E[vec H · vec Hᴴ] on one of this object's links."""
+        if "covariance" in self._own:
+            return declared_covariance(self._model, link)
+        check_covariance(link, 0)
+        estimates.note()
+        if (key := self._number(link)) not in self._moments:
+            self._moments[key] = probes.second_moment(self._model, link)
+        return self._moments[key]
+
+    @lazy
+    def _realised(self) -> Array:
+        still = self._still.replace(line_of_sight=None)
+        return self._scattered * probes.realised_moment(self._model, still, 0, by_tap=True)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        check_covariance(self.link, lag_s)
+        if "realize" in self._own and not np.array_equal(self.delays_s, self.link.delays_s):
+            estimates.note()
+            own = [wave for wave in self.waves if index == 0 and wave is not self.link.direct]
+            return np.asarray(self._realised[index] - wave_covariance(own, 0))
+        if (source := self._sources.get(index)) is None:
+            return np.zeros((math.prod(self.shape),) * 2, complex)
+        moment = self._moment(source.link)
+        if (mean := self._mean(source.link, thorough=True)) is not None:
+            estimates.note()
+            moment = moment - wave_covariance([Wave(mean)], 0)
+        decay = self.doppler(index).autocorrelation(lag_s) if lag_s else 1
+        return np.asarray(source.power * decay * moment)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        if check_covariance(self.link, lag_s) and self.link.moving:
+            return super().covariance(lag_s)
+        return self._moment(self.link).copy()

@@ -1,0 +1,77 @@
+"""The numbers of a study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chanfw.errors import ChanfwError, suggest
+from chanfw.measuring.tallies import Estimate
+from chanfw.results.settings import Settings
+from chanfw.sweeps.axes import COLUMNS, Axis, length, points
+from chanfw.values import Array
+
+CDF_LEVELS = (np.arange(100) + 0.5) / 100
+DETAILS = ("route", "trials", "noise_floor")
+
+
+class Key(NamedTuple):
+    """One number of a study."""
+
+    point: int
+    model: str
+    metric: str
+
+
+class Cell(NamedTuple):
+    """A finished number, and the quantiles at `CDF_LEVELS` of the trials behind it."""
+
+    estimate: Estimate
+    trials: int
+    quantiles: tuple[float, ...] | None = None
+
+
+class Outcome(NamedTuple):
+    """The cells in the order of their rows, with what labels them. `units` lists the metrics."""
+
+    axes: Sequence[Axis]
+    models: Sequence[str]
+    units: Mapping[str, str]
+    cells: Mapping[Key, Cell]
+    errors: Mapping[int, str]
+    settings: Settings
+
+    @property
+    def swept(self) -> list[str]:
+        """The swept names."""
+        return [name for axis in self.axes for name in axis]
+
+    def details(self) -> list[dict[str, Any]]:
+        """Return a row for each cell."""
+        every, names = points(self.axes), (*COLUMNS, *DETAILS)
+        return [
+            every[key.point]
+            | dict(zip(names, (*key[1:], *estimate[:3], trials, estimate[3]), strict=True))
+            for key, (estimate, trials, _) in self.cells.items()
+        ]
+
+    def failures(self) -> list[dict[str, Any]]:
+        """Return a row for each point that failed."""
+        every = points(self.axes)
+        return [every[point] | {"error": error} for point, error in sorted(self.errors.items())]
+
+    def choose(self, kind: str, name: str | None) -> str:
+        """Check the name of a "model" or "metric", which may be left out where there is one."""
+        known = list(self.models if kind == "model" else self.units)
+        if name in known or (name is None and len(known) == 1):
+            return known[0] if name is None else name
+        raise ChanfwError(f"{kind} is {name!r}. Name one. {suggest(name or '', known)}")
+
+    def grid(self, model: str | None, metric: str | None, part: int) -> Array:
+        """Return the values (`part` 0) or their errors (1) over the axes."""
+        names = self.choose("model", model), self.choose("metric", metric)
+        grid = np.full([length(axis) for axis in self.axes], np.nan)
+        for point in range(grid.size):
+            if cell := self.cells.get(Key(point, *names)):
+                grid.flat[point] = cell.estimate[part]
+        return grid

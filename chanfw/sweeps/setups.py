@@ -1,0 +1,146 @@
+"""What a scenario is at each point of its sweep."""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from chanfw.digests import Digester
+from chanfw.errors import ChanfwError, brief, located, suggest, warn
+from chanfw.link.link import Link
+from chanfw.measuring.base import Metric
+from chanfw.prepared.generator import ChannelGenerator
+from chanfw.sweeps.axes import Axis, describe, label, length, points
+from chanfw.sweeps.paths import Change, assign
+from chanfw.sweeps.routes import find_routes
+from chanfw.values import keywords
+
+
+class Setup(NamedTuple):
+    """A link and models, with the metrics of each sweep point that shares them and their draws."""
+
+    link: Link | Exception
+    models: Mapping[str, ChannelGenerator]
+    metrics: dict[int, Mapping[str, Metric]]
+
+
+class Resolver:
+    """Applies the swept values, and sees to it that each axis has an effect."""
+
+    def __init__(
+        self,
+        link: Link | Callable[..., Link],
+        models: Mapping[str, ChannelGenerator],
+        metrics: Mapping[str, Metric],
+        axes: Sequence[Axis],
+    ) -> None:
+        self._link, self._axes = link, axes
+        self._groups: dict[str, Mapping[str, Any]] = {"models": models, "metrics": metrics}
+        self._routes = find_routes(link, self._groups, axes)
+        self._heeded: set[str] = set()
+        self._overruled: dict[str, str] = {}
+
+    def _changes(self, root: str, values: Mapping[str, Any]) -> list[Change]:
+        return [
+            Change(route.path, value, name)
+            for name, value in values.items()
+            for route in self._routes[name]
+            if route.root == root
+        ]
+
+    def _report(self, changes: list[Change]) -> None:
+        """Note which names set one place, and which of them holds."""
+        *earlier, last = changes
+        self._heeded.add(last.name)
+        for change in earlier:
+            if label(change.value) != label(last.value):
+                self._overruled[change.name] = last.name
+
+    def _group(self, root: str, values: Mapping[str, Any], kind: type) -> Any:
+        group = assign(self._groups[root], self._changes(root, values), self._report)
+        for name, item in group.items():
+            if not isinstance(item, kind):
+                raise ChanfwError(f"{root}.{name} is {brief(item)}. Give a {kind.__name__}.")
+        return group
+
+    def _built_link(self, values: Mapping[str, Any]) -> Link | Exception:
+        link = self._link
+        if not isinstance(link, Link):
+            changes = self._changes("function", values)
+            given = assign(dict.fromkeys(c.path[0] for c in changes), changes, self._report)
+            try:
+                link = link(**given)
+            except Exception as error:  # a failure of this point alone
+                return error
+        if isinstance(link, Link):
+            link = assign(link, self._changes("link", values), self._report)
+        if not isinstance(link, Link):
+            raise ChanfwError(
+                f"The link is {brief(link)}. Give a Link, or a function that returns one."
+            )
+        return link
+
+    def setups(self) -> list[Setup]:
+        """Resolve every point. Points that differ only in their metrics share one setup."""
+        drawing = [
+            any(route.root != "metrics" for name in axis for route in self._routes[name])
+            for axis in self._axes
+        ]
+        indices = itertools.product(*(range(length(axis)) for axis in self._axes))
+        found: dict[tuple[int, ...], Setup] = {}
+        studies: dict[tuple[int, ...], tuple[Setup, int]] = {}
+        for number, (index, values) in enumerate(zip(indices, points(self._axes), strict=True)):
+            key = tuple(itertools.compress(index, drawing))
+            with located(f"Sweep point {describe(values)}" if values else "Scenario"):
+                if key not in found:
+                    models = self._group("models", values, ChannelGenerator)
+                    found[key] = Setup(self._built_link(values), models, {})
+                found[key].metrics[number] = metrics = self._group("metrics", values, Metric)
+                self._check_references(metrics)
+            studies[index] = found[key], number
+        self._check_overlaps()
+        self._check_effects(studies)
+        return list(found.values())
+
+    def _check_references(self, metrics: Mapping[str, Metric]) -> None:
+        for name, metric in metrics.items():
+            reference = getattr(metric, "reference", None)
+            if reference is not None and reference not in self._groups["models"]:
+                raise ChanfwError(
+                    f"The reference of the metric {name!r} is {reference!r}, which is not "
+                    f"one of the models. {suggest(reference, self._groups['models'])}"
+                )
+
+    def _check_overlaps(self) -> None:
+        for name, other in self._overruled.items():
+            if name not in self._heeded:
+                raise ChanfwError(
+                    f"{name!r} and {other!r} are both swept, and set the same parameter. Sweep one."
+                )
+            warn(
+                f"{name!r} and {other!r} are both swept, and share a parameter, where {other!r} "
+                "holds. Give each its own path."
+            )
+
+    def _check_effects(self, studies: dict[tuple[int, ...], tuple[Setup, int]]) -> None:
+        """Warn of an axis of a link function along which no study differs from another."""
+        digester = Digester()
+
+        @functools.cache
+        def digest(index: tuple[int, ...]) -> str:
+            (link, models, metrics), number = studies[index]
+            failed = isinstance(link, Exception)
+            return str(index) if failed else digester((link, dict(models), dict(metrics[number])))
+
+        for place, axis in enumerate(self._axes):
+            roots = {route.root for name in axis for route in self._routes[name]}
+            varied = any(len(set(map(label, values))) > 1 for values in axis.values())
+            pairs = ((i, (*i[:place], 0, *i[place + 1 :])) for i in studies if i[place])
+            if roots == {"function"} and varied and all(digest(a) == digest(b) for a, b in pairs):
+                name = next(iter(axis))
+                known = {k for m in self._groups["metrics"].values() for k in keywords(type(m))}
+                hint = f" {suggest(name, known | set(keywords(self._link)))}"
+                warn(
+                    f"Sweeping {name!r} changes nothing: the link function ignores it, or another "
+                    f"axis overrules it.{hint * (name not in keywords(self._link))}"
+                )

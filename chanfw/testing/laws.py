@@ -1,0 +1,245 @@
+"""The laws that hold for any model on any link: all routes describe one channel."""
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+from typing_extensions import override
+
+from chanfw import limits
+from chanfw.link.link import Link
+from chanfw.measuring.base import Metric
+from chanfw.metrics.capacity import Capacity
+from chanfw.metrics.diversity import DiversityGain
+from chanfw.metrics.wideband import WidebandCapacity
+from chanfw.models.rician import Rician
+from chanfw.models.separable import Separable
+from chanfw.numerics import backend
+from chanfw.numerics.hermitian import stacked
+from chanfw.prepared.generator import ChannelGenerator, prepare
+from chanfw.prepared.model import wave_covariance
+from chanfw.study.scenario import Scenario
+from chanfw.testing.common import SIGMAS, ConformanceError, agree, quietly
+from chanfw.values import Array
+
+Law = Callable[[ChannelGenerator, Link], None]
+
+_SNR_DB = 10
+_LARGEST = 1024  # entries of a matrix, up to which whole covariances are compared
+_ADMITTED = "is not Rayleigh|do not add up|ignores the link's"
+
+
+def _trials(link: Link, most: int = 4000) -> int:
+    return max(200, min(most, 2**22 // math.prod(link.shape)))
+
+
+def _lag(link: Link) -> float:
+    return 0.23 / (link.doppler_hz + link.tx_doppler_hz or 1)
+
+
+def _offset(delays_s: Array) -> float:
+    return max(1e3, 0.8 / (float(np.ptp(delays_s)) or 1e-6))
+
+
+def _responses(
+    model: ChannelGenerator, link: Link, times: list[float], hertz: list[float]
+) -> Array:
+    """Return the responses of many realisations: shape (trials, times, frequencies, rx, tx)."""
+    each = 1024 * len(link.clusters) * (sum(link.shape) + math.prod(link.shape))
+    size = max(1, min(500, int(min(2**27, limits.memory() / 64) // each)))
+    batches = (model.realize(link, size=size, rng=seed) for seed in range(min(2000 // size, 100)))
+    return np.concatenate([fading.frequency_response(times, hertz) for fading in batches])
+
+
+def _moment(first: Array, second: Array) -> tuple[Array, Array]:
+    """Return the mean of vec first · vec secondᴴ, and its standard error."""
+    left, right = stacked(first), stacked(second)
+    mean = left.T @ right.conj() / len(left)
+    variance = abs(left.T) ** 2 @ abs(right) ** 2 / len(left) - abs(mean) ** 2
+    return mean, np.sqrt(variance.clip(0) / len(left))
+
+
+def _chance(*errors: Array | float, scale: Array | float = 0.0) -> Array:
+    """Return the difference that chance allows. A thousandth of the `scale` covers rare events."""
+    return np.asarray(SIGMAS * np.sqrt(sum(np.square(e) for e in errors)) + 1e-3 * scale + 1e-9)
+
+
+def _same_mean(what: str, found: Array, expected: Array, source: str) -> None:
+    errors = (each.std(axis=0) / math.sqrt(len(each)) for each in (found, expected))
+    agree(what, found.mean(axis=0), expected.mean(axis=0), _chance(*errors), source)
+
+
+def _estimate_error(model: ChannelGenerator, link: Link, error: Array, trials: int) -> Array:
+    """Return the error of a covariance that may be an estimate, from that of `trials` trials."""
+    return error * (
+        0 if prepare(model, link).exact and not link.moving else math.sqrt(trials / 1e5)
+    )
+
+
+def covariance_matches_draws(model: ChannelGenerator, link: Link) -> None:
+    """The covariance and the mean agree with the draws, conjugates and stacking included."""
+    prepared, draws = prepare(model, link), model.sample(link, _trials(link, 20_000), rng=1)
+    if math.prod(link.shape) <= _LARGEST:
+        found, error = _moment(draws, draws)
+        allowed = _chance(
+            error, _estimate_error(model, link, error, len(draws)), scale=found.real.max()
+        )
+        for covariance in (prepared.covariance(), model.covariance(link)):
+            agree("The declared covariance", covariance, found, allowed, "the draws have")
+    mean = sum((wave.matrix for wave in prepared.waves), np.zeros(link.shape))
+    allowed = _chance(1.1 * draws.std(axis=0) / math.sqrt(len(draws)))
+    agree("The sum of the waves", mean, draws.mean(axis=0), allowed, "the draws have the mean")
+
+
+def realisation_matches_draws(model: ChannelGenerator, link: Link) -> None:
+    """Realisations have the mean, the covariance, the capacity and the deep fades of the draws."""
+    realised = _responses(model, link, [0], [0])[:, 0, 0]
+    draws = model.sample(link, _trials(link), rng=2)
+    if math.prod(link.shape) <= _LARGEST:
+        (found, first), (expected, second) = _moment(realised, realised), _moment(draws, draws)
+        allowed = _chance(first, second, scale=expected.real.max())
+        agree("The realisations' covariance", found, expected, allowed, "the draws have")
+    _same_mean("The realisations' mean", realised, draws, "the draws have")
+    power = float(np.mean(abs(draws) ** 2)) or 1.0
+    features: dict[str, Callable[[Array], Array]] = {
+        "capacity": lambda h: Capacity(_SNR_DB).per_trial(h / math.sqrt(power)),
+        "share of deep fades": lambda h: (abs(h) ** 2 < 0.1 * power).mean(axis=(1, 2)),
+    }
+    for name, feature in features.items():
+        _same_mean(f"The realisations' {name}", feature(realised), feature(draws), "the draws have")
+
+
+def time_and_delay_match_covariance(model: ChannelGenerator, link: Link) -> None:
+    """Across a lag and across the band, realisations have the covariance that is declared."""
+    if math.prod(link.shape) > _LARGEST:
+        return
+    prepared, lag = prepare(model, link), _lag(link)
+    delays, offset = prepared.delays_s, _offset(prepared.delays_s)
+    responses = _responses(model, link, [0, lag], [0, offset])
+    now, count = responses[:, 0, 0], len(responses)
+    power = float(np.max(np.mean(abs(now) ** 2, axis=0)))
+    found, error = _moment(now, responses[:, 1, 0])
+    allowed = _chance(error, _estimate_error(model, link, error, count), scale=power)
+    declared = model.covariance(link, lag) if link.moving else model.covariance(link)
+    agree(f"The covariance at {lag:.3g} s", declared, found, allowed, "the realisations have")
+    turns = np.exp(2j * np.pi * offset * delays)
+    expected = turns[0] * wave_covariance(prepared.waves, 0)
+    expected = expected + sum(turn * prepared.tap_covariance(i) for i, turn in enumerate(turns))
+    found, error = _moment(now, responses[:, 0, 1])
+    allowed = _chance(error, error * math.sqrt(count / 1e5), scale=power)
+    agree(
+        f"The taps' covariance at {offset:.3g} Hz",
+        expected,
+        found,
+        allowed,
+        "the realisations have",
+    )
+
+
+class _OfMatrices(Metric):
+    """Capacity by no shortcut."""
+
+    @override
+    def per_trial(self, channels: Array) -> Array:
+        gains = np.linalg.svd(channels, compute_uv=False) ** 2
+        return np.asarray(np.log2(1 + 10 ** (_SNR_DB / 10) / channels.shape[2] * gains).sum(axis=1))
+
+
+def scenario_matches_draws(model: ChannelGenerator, link: Link) -> None:
+    """A scenario's metrics all see the same draws, and agree with `sample` and `realize`."""
+    offset, plain = _offset(prepare(model, link).delays_s), _OfMatrices()
+    metrics = {
+        "plain": plain,
+        "capacity": Capacity(_SNR_DB),
+        "one subcarrier": WidebandCapacity(_SNR_DB, offset, 1),
+        "best route": Capacity(_SNR_DB, method="auto"),
+        "outage over a band": WidebandCapacity(_SNR_DB, 2 * offset, 2, probability=0.2),
+        "diversity": DiversityGain(0.2),
+        "diversity by trials": DiversityGain(0.2, method="monte-carlo"),
+    }
+    draws = model.sample(link, _trials(link), rng=3)
+    if not draws.any():
+        return
+    study = Scenario(link, models={"model": model}, metrics=metrics)
+    rows = study.run(len(draws), rng=1, progress=False).rows
+    value, error = ({row["metric"]: row[key] for row in rows} for key in ("value", "stderr"))
+    for name in ("capacity", "one subcarrier"):
+        agree(f"The scenario's {name}", value[name], value["plain"], 1e-7, "its matrices give")
+    sampled = plain.per_trial(draws)
+    for name in ("capacity", "best route"):
+        allowed = _chance(error[name], sampled.std() / math.sqrt(len(sampled)))
+        agree(f"The scenario's {name}", value[name], sampled.mean(), allowed, "sample gives")
+    allowed = _chance(error["diversity"], error["diversity by trials"])
+    agree(
+        "The diversity gain",
+        value["diversity"],
+        value["diversity by trials"],
+        allowed,
+        "trials give",
+    )
+    band = _responses(model, link, [0], [-offset, 0])[:, 0]
+    rates = plain.per_trial(band.reshape(-1, *link.shape)).reshape(-1, 2).mean(axis=1)
+    level, margin = value["outage over a band"], 1e-9
+    shares = np.mean(rates < level - margin), np.mean(rates <= level + margin)
+    allowed = _chance(0.4 / math.sqrt(len(rates)), 0.4 / math.sqrt(len(draws)))
+    what = "The share of realisations below the scenario's outage over a band"
+    agree(what, np.clip(0.2, *shares), 0.2, allowed, "should be")
+
+
+def backends_agree(model: ChannelGenerator, link: Link) -> None:
+    """A seed gives the same channels with and without numba, and in single precision."""
+
+    def channels(dtype: type) -> Array:
+        own = link.replace()  # so that it is set up anew
+        fading = model.realize(own, size=2, rng=1, dtype=dtype)
+        response = fading.frequency_response([0, _lag(link)], [0, _offset(fading.delays_s)])
+        return np.append(model.sample(own, 64, rng=1, dtype=dtype), response)
+
+    with backend.numpy_only():
+        expected = channels(np.complex128)
+    scale = abs(expected).max()
+    with backend.job(math.inf):
+        agree(
+            "The channel with numba", channels(np.complex128), expected, 1e-7 * scale, "NumPy gives"
+        )
+    agree(
+        "The channel in complex64", channels(np.complex64), expected, 1e-3 * scale, "double gives"
+    )
+
+
+def wrappers_keep_the_model(model: ChannelGenerator, link: Link) -> None:
+    """Wrapped in `Separable` or `Rician`, it keeps its delays, its Doppler spectrum and its mean."""
+    if math.prod(link.shape) > _LARGEST:
+        return
+    lag, offset = _lag(link), _offset(prepare(model, link).delays_s)
+    own, wrapped = (_responses(m, link, [0, lag], [0, offset]) for m in (model, Separable(model)))
+    _same_mean("Separable's mean", wrapped[:, :, 0], own[:, :, 0], "the model has")
+    found, expected = ((h[:, :1, :1] * h.conj()).mean(axis=(3, 4)) for h in (wrapped, own))
+    errors = (each.std(axis=0) / math.sqrt(len(each)) for each in (found, expected))
+    allowed = _chance(*errors, scale=10 * abs(expected.mean(axis=0)).max())
+    what = "Separable's correlation over (time, frequency)"
+    agree(what, found.mean(axis=0), expected.mean(axis=0), allowed, "the model has")
+    if not link.line_of_sight:
+        covariance_matches_draws(Rician(model, np.full(link.shape, 0.3 - 0.4j)), link)
+
+
+LAWS: tuple[Law, ...] = (
+    covariance_matches_draws,
+    realisation_matches_draws,
+    time_and_delay_match_covariance,
+    scenario_matches_draws,
+    backends_agree,
+    wrappers_keep_the_model,
+)
+
+
+def hold(law: Law, model: ChannelGenerator, link: Link) -> list[str]:
+    """Raise if a law fails, unless a warning admits that it will. Return the warnings."""
+    with quietly() as caught:
+        try:
+            law(model, link.replace())  # a new link, since some warnings come once for each
+        except ConformanceError:
+            if not any(re.search(_ADMITTED, str(each.message)) for each in caught):
+                raise
+    return [str(each.message) for each in caught]

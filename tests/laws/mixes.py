@@ -1,0 +1,162 @@
+"""Seeded mixes of every registered model, wrapper and subclass with every part of a link.
+
+A new model joins by being registered. A new part of a link joins in `random_link`.
+"""
+
+import functools
+
+import attrs
+import numpy as np
+
+import chanfw as cf
+from chanfw.testing.examples import example_of
+from chanfw_example import Cabled
+
+from specimens import ByNodes, Corner, Shape
+
+MODELS = [
+    entry
+    for entry in cf.default_registry().entries()
+    if entry.kind == "generator" and not entry.reads_file
+]
+
+
+@attrs.frozen
+class OnlyDraw(cf.ChannelGenerator):
+    """Hides all but `draw`."""
+
+    inner: cf.ChannelGenerator
+
+    def draw(self, link, size, rng):
+        return self.inner.draw(link, size, rng)
+
+
+@attrs.frozen
+class OwnRoutes(OnlyDraw):
+    """A plugin that supplies the two optional members of a generator."""
+
+    def covariance(self, link, lag_s=0):
+        return self.inner.covariance(link, lag_s)
+
+    def realize(self, link, **options):
+        return self.inner.realize(link, **options)
+
+
+@functools.cache
+def louder(family):
+    class Louder(family):
+        def draw(self, link, size, rng):
+            return 1.5j * super().draw(link, size, rng)
+
+    return Louder
+
+
+def pick(rng, *options):
+    return options[rng.integers(len(options))]
+
+
+def random_spectrum(rng):
+    mean, spread = rng.uniform(-70, 70), rng.uniform(3, 40)
+    return pick(
+        rng,
+        cf.Laplacian(mean, spread),
+        cf.Gaussian(mean, spread),
+        cf.Uniform(mean, spread),
+        cf.VonMises(mean, 100 / spread),
+        cf.Isotropic(),
+        cf.Laplacian(mean, 0),
+        cf.Discrete([mean, mean + spread, -20], [1, 2, 0.5]),
+        cf.Mixture([cf.Uniform(mean, 5), cf.Discrete([10])], [2, 1]),
+        cf.Uniform(mean, spread).with_elevation(cf.Uniform(10, 8)),
+        Shape(),
+        ByNodes(mean, 100 / spread),
+    )
+
+
+def random_array(rng, size, plain):
+    options = {}
+    if not plain:
+        options = pick(
+            rng,
+            {"pattern": cf.CosinePattern(2), "rotation_deg": rng.uniform(-20, 20)},
+            {"slant_deg": rng.uniform(-60, 60, size), "tilt_deg": 10},
+            {"coupling": np.eye(size) + 0.3j * np.eye(size, k=1)},
+        )
+    if size == 3 and plain and rng.random() < 0.2:
+        return Corner()
+    return pick(rng, cf.ULA, cf.UCA)(size, rng.uniform(0.2, 1.5), **options)
+
+
+def random_link(rng, shape):
+    named = {end: rng.random() < 0.65 for end in ("arrival", "departure")}
+    clusters = [
+        cf.Cluster(
+            **{end: random_spectrum(rng) for end in named if named[end]},
+            power=rng.uniform(0.2, 1),
+            delay_s=pick(rng, 0, 40e-9, 170e-9) if index else pick(rng, 0, 0, 0, 10e-9),
+            xpr_db=pick(rng, None, 6),
+        )
+        for index in range(pick(rng, 1, 1, 2, 3))
+    ]
+    rx, tx = (
+        random_array(rng, size, plain=not named[end] or rng.random() < 0.6)
+        for size, end in zip(shape, named, strict=True)
+    )
+    sight = cf.LineOfSight(*rng.uniform([-3, -50, -50, -10, -10], [8, 50, 50, 10, 10]))
+    return cf.Link(
+        tx,
+        rx,
+        clusters,
+        line_of_sight=pick(rng, None, None, sight),
+        doppler_hz=pick(rng, 0, 70),
+        motion_deg=rng.uniform(-180, 180),
+        motion_elevation_deg=pick(rng, 0, 25),
+        tx_doppler_hz=pick(rng, 0, 0, 45),
+        tx_motion_deg=rng.uniform(-180, 180),
+        doppler_spectrum=pick(rng, None, None, None, cf.FlatDoppler(), cf.GaussianDoppler()),
+    )
+
+
+def varied(model, rng):
+    if isinstance(model, cf.Rays):
+        return cf.Rays(pick(rng, 1, 2, 5, 20), regular=bool(rng.random() < 0.4))
+    if isinstance(model, cf.SalehValenzuela):  # fewer rays and taps
+        return model.replace(cluster_interval_s=200e-9, ray_interval_s=60e-9, resolution_s=80e-9)
+    if isinstance(model, cf.Exponential):
+        return cf.Exponential(rx=0.5 + 0.4j, tx=-0.6)
+    if isinstance(model, cf.AbdiKaveh):
+        return model.replace(count=pick(rng, 1, 100))
+    return model
+
+
+def wrapped(model, rng, shape):
+    mean = np.exp(1j * rng.uniform(0, 6, shape)) * 0.6
+    return pick(
+        rng,
+        lambda: cf.Separable(model),
+        lambda: cf.Rician(model, mean),
+        lambda: Cabled(model, 35),
+        lambda: OnlyDraw(model),
+        lambda: OwnRoutes(model),
+        lambda: louder(type(model))(**model.parameters()),
+    )()
+
+
+def mix(number):
+    """Return a model and a link that it takes. Every registered model has its turn."""
+    rng = np.random.default_rng(number)
+    base = varied(example_of(MODELS[number % len(MODELS)]), rng)
+    wraps = pick(rng, 0, 1, 1, 2)
+    for _ in range(5000):
+        shape = pick(rng, (3, 2), (3, 2), (1, 1), (2, 4), (1, 3), (2, 2))
+        model, link = base, random_link(rng, shape)
+        for _ in range(wraps):
+            model = wrapped(model, rng, shape)
+        try:
+            for each in (base, model):
+                each.draw(link, 1, rng)
+        except cf.ChanfwError as error:
+            assert not isinstance(error, cf.ContractError)
+        else:
+            return model, link
+    raise AssertionError(f"{base} takes none of the links")

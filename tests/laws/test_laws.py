@@ -1,0 +1,129 @@
+"""Every route of every mix describes one channel. `make laws` runs many more mixes."""
+
+import os
+import re
+
+import numpy as np
+import pytest
+
+import chanfw as cf
+from chanfw.testing import laws
+from chanfw_example import ClusterSum
+
+from answers import assert_close, direction, panels, vec
+from laws.mixes import MODELS, OnlyDraw, OwnRoutes, mix, random_link
+from specimens import ByNodes
+
+FIRST, COUNT = (int(os.environ.get(f"CHANFW_MIXES{name}", 0)) for name in ("_FROM", ""))
+NUMBERS = range(FIRST, FIRST + (COUNT or 2 * len(MODELS)))
+ADMISSION = r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alone)"
+
+
+@pytest.mark.parametrize("number", NUMBERS)
+@pytest.mark.filterwarnings("ignore:.* is not Rayleigh")
+def test_all_routes_agree(number):
+    model, link = mix(number)
+    for law in laws.LAWS:
+        said = laws.hold(law, model, link)
+        assert [text for text in said if not re.match(ADMISSION, text)] == []
+
+
+def waves(spectrum):
+    """Return azimuths, elevations and weights by brute force, from the density alone."""
+    if isinstance(spectrum, cf.Mixture):
+        parts = [waves(part) for part in spectrum.spectra]
+        weights = [share * part[2] for share, part in zip(spectrum.shares, parts, strict=True)]
+        return *(np.concatenate([part[i] for part in parts]) for i in (0, 1)), np.concatenate(
+            weights
+        )
+    if isinstance(spectrum, cf.Elevated):
+        (around, _, across), (up, _, along) = waves(spectrum.azimuth), waves(spectrum.elevation)
+        return np.tile(around, len(up)), up.repeat(len(around)), np.outer(along, across).ravel()
+    if isinstance(spectrum, cf.Discrete):
+        azimuth, weight = np.radians(spectrum.azimuth_deg), spectrum.powers
+        weight = np.ones(len(azimuth)) if weight is None else weight
+    elif getattr(spectrum, "spread_deg", None) == 0:
+        azimuth, weight = np.radians([spectrum.mean_deg]), np.ones(1)
+    elif isinstance(spectrum, cf.Uniform):
+        half = 3**0.5 * spectrum.spread_deg
+        azimuth, weight = panels(np.radians(spectrum.mean_deg + np.linspace(-half, half, 21)), 8)
+    else:
+        centre = np.radians(getattr(spectrum, "mean_deg", 0))
+        azimuth, weight = panels(centre + np.linspace(-np.pi, np.pi, 401), 8)
+        density = spectrum.shape if isinstance(spectrum, ByNodes) else spectrum.pdf
+        weight = weight * density((azimuth + np.pi) % (2 * np.pi) - np.pi)
+    return azimuth, 0 * azimuth, weight / weight.sum()
+
+
+def chosen_autocorrelation(link, lag):
+    extent = getattr(link.doppler_spectrum, "extent", 1)
+    shift, weight = panels(np.linspace(-extent, extent, 41))
+    weight = weight * link.doppler_spectrum.pdf(shift)
+    return np.exp(-2j * np.pi * link.doppler_hz * lag * shift) @ weight / weight.sum()
+
+
+def at_end(link, name, spectrum, lag):
+    """Return E[a aᴴ exp(-2πj shift lag)] for both polarisations."""
+    array, prefix = (link.rx, "") if name == "arrival" else (link.tx, "tx_")
+    heading = (
+        np.radians(getattr(link, f"{prefix}motion{each}_deg")) for each in ("", "_elevation")
+    )
+    velocity = getattr(link, f"{prefix}doppler_hz") * direction(*heading)
+    azimuth, elevation, weight = waves(spectrum or cf.Isotropic())
+    turning = np.exp(-2j * np.pi * lag * velocity @ direction(azimuth, elevation))
+    if name == "arrival" and link.doppler_spectrum:
+        turning = chosen_autocorrelation(link, lag)
+    if spectrum is None:
+        return (
+            np.stack([np.eye(len(array)), np.zeros((len(array),) * 2)]) * (weight * turning).sum()
+        )
+    field = array.field(np.degrees(azimuth), np.degrees(elevation))
+    return np.einsum("kap,k,kbp->pab", field, weight * turning, field.conj())
+
+
+def by_definition(link, lag):
+    """Return the covariance of the scattered waves in each tap."""
+    total, taps = sum(cluster.power for cluster in link.clusters), {}
+    scattered = 1 / (1 + 10 ** (link.line_of_sight.k_factor_db / 10)) if link.line_of_sight else 1
+    for cluster in link.clusters:
+        rx, tx = (at_end(link, end, getattr(cluster, end), lag) for end in ("arrival", "departure"))
+        leak = 0 if cluster.xpr_db is None else 10 ** (-cluster.xpr_db / 10)
+        term = sum((1 if p == q else leak) * np.kron(tx[q], rx[p]) for p in (0, 1) for q in (0, 1))
+        taps[cluster.delay_s] = (
+            taps.get(cluster.delay_s, 0) + scattered * cluster.power / total * term
+        )
+    return [taps[delay] for delay in sorted(taps)]
+
+
+@pytest.mark.parametrize("number", NUMBERS)
+def test_models_and_the_links_own_figures_agree_with_quadrature(number):
+    link = random_link(np.random.default_rng([1, number]), (3, 2))
+    now, later = (np.array(by_definition(link, lag)) for lag in (0, 3e-3))
+    tolerance = 2e-4 * abs(now).max()
+    for model in (cf.Rays(3), OwnRoutes(cf.Rays(3)), cf.Separable(cf.Rays(3)), ClusterSum()):
+        prepared = cf.prepare(model, link)
+        found = np.array([prepared.tap_covariance(i) for i in range(len(now))])
+        if isinstance(model, cf.Separable):
+            assert_close(found.trace(0, 1, 2), now.trace(0, 1, 2), 6 * tolerance)
+        else:
+            assert_close(found, now, tolerance)
+    direct = 0 if link.direct is None else vec(link.direct.matrix)
+    turn = 0 if link.direct is None else np.exp(-2j * np.pi * link.direct.doppler_hz * 3e-3)
+    whole = later.sum(axis=0) + turn * np.outer(direct, np.conj(direct))
+    assert_close(cf.Rays().covariance(link, 3e-3), whole, tolerance)
+    for model in (cf.Kronecker(), cf.Weichselberger(), cf.Separable(cf.Rays())):
+        assert_close(model.covariance(link, 3e-3).trace(), whole.trace(), 6 * tolerance)
+    steady = np.sum(abs(direct) ** 2)
+    powers = now.trace(0, 1, 2).real + steady * (np.arange(len(now)) == 0)
+    assert_close(link.received_tap_powers, powers / 6, tolerance)
+    if np.isfinite(lag := link.coherence_time_s(0.9)) and lag < 0.1:
+        turn = 0 if link.direct is None else np.exp(-2j * np.pi * link.direct.doppler_hz * lag)
+        left = sum(tap.trace() for tap in by_definition(link, lag)) + steady * turn
+        assert abs(left) / powers.sum() == pytest.approx(0.9, abs=1e-3)
+
+
+def test_the_mixes_reach_every_model_and_wrapper():
+    models = [mix(number)[0] for number in range(2 * len(MODELS))]
+    text = " ".join(f"{type(model).__name__} {model!r}" for model in models)
+    names = {entry.makes.__name__ for entry in MODELS} | {OnlyDraw.__name__, "OwnRoutes", "Louder"}
+    assert {name for name in names if name not in text} == set()
