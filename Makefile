@@ -6,8 +6,9 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PLUGINS = $(wildcard plugins/*)
 # The release of PyTorch that the benchmarks were measured with.
 TORCH ?= torch==2.13.0
+MIXES ?= 1000
 
-.PHONY: demo test test-peers bench gallery clean
+.PHONY: demo test laws test-peers bench gallery clean
 
 demo: .venv/has-base
 	@mkdir -p build
@@ -20,6 +21,9 @@ test: .venv/has-tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
+
+laws: .venv/has-tests
+	CHANFW_MIXES=$(MIXES) CHANFW_THREADS=1 $(BIN)/pytest -q -n auto tests/laws
 
 test-peers: .venv/has-peers
 	$(BIN)/pytest -q -m peers

@@ -66,8 +66,7 @@ class Drawn(PreparedModel):
         super().__init__(link)
         self._model, self._own, self._parent = model, own, parent
         self._name = type(model).__name__
-        self._moments: dict[int, Array] = {}
-        self._means: dict[tuple[int, bool], Array | None] = {}
+        self._surveys: list[tuple[Link, probes.Survey]] = []
         self._waves: dict[bool, tuple[tuple[Wave, ...], bool]] = {}
 
     def _draw(self, link: Link, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
@@ -113,17 +112,12 @@ class Drawn(PreparedModel):
         shares = enumerate(self._scattered * powers / powers.sum())
         return {index: _Source(self._bare, float(share)) for index, share in shares if share}
 
-    def _number(self, link: Link) -> int:
-        """Return a key for one of this object's links."""
-        if link is self.link or link is self._bare:
-            return -1 - (link is self.link)
-        return next(index for index, source in self._sources.items() if source.link is link)
-
-    def _mean(self, link: Link, thorough: bool = False) -> Array | None:
-        """Return the mean of the draws on one of this object's links, if they have any."""
-        if (key := (self._number(link), thorough)) not in self._means:
-            self._means[key] = probes.other_mean(self._model, link, 0, thorough=thorough)
-        return self._means[key]
+    def _survey(self, link: Link) -> probes.Survey:
+        for own, survey in self._surveys:
+            if own is link:
+                return survey
+        self._surveys.append((link, survey := probes.Survey(self._model, link)))
+        return survey
 
     def _fixed(self, thorough: bool = False) -> tuple[tuple[Wave, ...], bool]:
         """Return the waves that do not fade, and whether draws on the whole link hold them."""
@@ -135,17 +129,18 @@ class Drawn(PreparedModel):
         direct, taken = self.link.direct, self._takes(self.link)
         mean = None
         if direct and taken:
-            mean = probes.other_mean(self._model, self.link, direct.matrix, thorough=thorough)
+            mean = self._survey(self.link).other_mean(direct.matrix, thorough=thorough)
             if mean is None:
                 return (direct,), True
-        own = self._mean(self._bare, thorough) if self._takes(self._bare) else None
+        own = (
+            self._survey(self._bare).other_mean(thorough=thorough)
+            if self._takes(self._bare)
+            else None
+        )
         still = () if own is None else (Wave(math.sqrt(self._scattered) * own),)
         if direct is None or mean is None:
             return (*still, direct) if direct else still, taken
-        if (
-            probes.other_mean(self._model, self.link, 0 if own is None else own, thorough=True)
-            is None
-        ):
+        if self._survey(self.link).other_mean(sum(w.matrix for w in still), thorough=True) is None:
             warn(
                 f"{self._name}.draw ignores the link's line of sight, which its realisations and "
                 "wrappers add. Model it, or raise UnsupportedLinkError for it."
@@ -162,7 +157,7 @@ class Drawn(PreparedModel):
         return waves
 
     def _centred(self, source: _Source, channels: Array) -> Array:
-        mean = self._mean(source.link)
+        mean = self._survey(source.link).other_mean()
         centred = channels if mean is None else channels - mean.astype(channels.dtype)
         return np.asarray(math.sqrt(source.power) * centred)
 
@@ -307,9 +302,7 @@ class Drawn(PreparedModel):
             return declared_covariance(self._model, link)
         check_covariance(link, 0)
         estimates.note()
-        if (key := self._number(link)) not in self._moments:
-            self._moments[key] = probes.second_moment(self._model, link)
-        return self._moments[key]
+        return self._survey(link).moment()
 
     @lazy
     def _realised(self) -> Array:
@@ -326,7 +319,7 @@ class Drawn(PreparedModel):
         if (source := self._sources.get(index)) is None:
             return np.zeros((math.prod(self.shape),) * 2, complex)
         moment = self._moment(source.link)
-        if (mean := self._mean(source.link, thorough=True)) is not None:
+        if (mean := self._survey(source.link).other_mean(thorough=True)) is not None:
             estimates.note()
             moment = moment - wave_covariance([Wave(mean)], 0)
         decay = self.doppler(index).autocorrelation(lag_s) if lag_s else 1
@@ -336,4 +329,4 @@ class Drawn(PreparedModel):
     def covariance(self, lag_s: float = 0) -> Array:
         if check_covariance(self.link, lag_s) and self.link.moving:
             return super().covariance(lag_s)
-        return self._moment(self.link).copy()
+        return self._moment(self.link)

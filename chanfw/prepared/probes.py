@@ -1,12 +1,13 @@
 """What draws with fixed seeds show of a model that says nothing else about itself."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chanfw.link.link import Link
+from chanfw.memo import lazy
 from chanfw.numerics import streams
 from chanfw.numerics.hermitian import stacked
 from chanfw.numerics.phasors import phasor
@@ -33,15 +34,58 @@ def _batches(numbers_each: int, numbers: int) -> Iterator[tuple[int, np.random.G
         yield part.stop - part.start, streams.substream(0, index)
 
 
-def _many(model: Any, link: Link) -> Iterator[Array]:
-    for size, rng in _batches(math.prod(link.shape), 2**21):
-        yield model.sample(link, size, rng=rng)
+class _Sums(NamedTuple):
+    """The mean of some draws, its standard error, and perhaps the mean of vec H · vec Hᴴ."""
+
+    mean: Array
+    error: Array
+    moment: Array | None
+
+    def depart_from(self, expected: Array | float) -> bool:
+        return bool((abs(self.mean - expected) > _SIGMAS * self.error + 1e-12).any())
 
 
-def second_moment(model: Any, link: Link) -> Array:
-    """Estimate E[vec H · vec Hᴴ] from draws."""
-    sums = (vectors.T @ vectors.conj() for vectors in map(stacked, _many(model, link)))
-    return np.asarray(sum(sums) / estimates.TRIALS)
+def _summed(batches: Iterable[Array], *, moment: bool) -> _Sums:
+    count, totals = 0, [np.zeros(())] * 3
+    for channels in batches:
+        count, vectors = count + len(channels), stacked(channels)
+        products = vectors.T @ vectors.conj() if moment else 0
+        sums = channels.sum(axis=0), (abs(channels) ** 2).sum(axis=0), products
+        totals = [total + each for total, each in zip(totals, sums, strict=True)]
+    mean, power, products = (total / count for total in totals)
+    error = np.sqrt((power - abs(mean) ** 2).clip(1e-15 * power) / count)
+    return _Sums(mean, error, products if moment else None)
+
+
+class Survey:
+    """Estimates of a model's moments on one link, each made when it is first needed."""
+
+    def __init__(self, model: Any, link: Link) -> None:
+        self._model, self._link = model, link
+        self._long: _Sums | None = None
+
+    @lazy
+    def _quick(self) -> _Sums:
+        return _summed([probe(self._model, self._link)], moment=False)
+
+    def _thorough(self, *, moment: bool) -> _Sums:
+        if self._long is None or (moment and self._long.moment is None):
+            entries = math.prod(self._link.shape)
+            batches = _batches(entries, 2**21)
+            draws = (self._model.sample(self._link, size, rng=rng) for size, rng in batches)
+            self._long = _summed(draws, moment=moment or entries <= 64)
+        return self._long
+
+    def moment(self) -> Array:
+        """Return E[vec H · vec Hᴴ]."""
+        return np.array(self._thorough(moment=True).moment)
+
+    def other_mean(self, expected: Array | float = 0, *, thorough: bool = False) -> Array | None:
+        """Return the mean, unless chance explains its distance from the expected one."""
+        if not (thorough or self._quick.depart_from(expected)):
+            return None
+        sums = self._thorough(moment=False)
+        return sums.mean if sums.depart_from(expected) else None
 
 
 def realised_moment(model: Any, link: Link, lag_s: float, *, by_tap: bool = False) -> Array:
@@ -52,24 +96,6 @@ def realised_moment(model: Any, link: Link, lag_s: float, *, by_tap: bool = Fals
         now, later = (taps if by_tap else taps.sum(axis=2, keepdims=True)).transpose(1, 2, 3, 0)
         total = total + now @ later.conj().swapaxes(1, 2)
     return (total if by_tap else total[0]) / estimates.TRIALS
-
-
-def other_mean(model: Any, link: Link, expected: Array | float, *, thorough: bool) -> Array | None:
-    """Estimate the mean of the draws, unless chance explains its distance from the expected one."""
-
-    def look(batches: Iterator[Array]) -> Array | None:
-        count, first, second = 0, np.zeros(link.shape, complex), np.zeros(link.shape)
-        for channels in batches:
-            count += len(channels)
-            first += (channels - expected).sum(axis=0)
-            second += (abs(channels - expected) ** 2).sum(axis=0)
-        offset = first / count
-        error = np.sqrt((second / count - abs(offset) ** 2).clip(0) / count)
-        return offset + expected if (abs(offset) > _SIGMAS * error + 1e-12).any() else None
-
-    if thorough or look(iter([probe(model, link)])) is not None:
-        return look(_many(model, link))
-    return None
 
 
 def made_gaussian(channels: Array) -> Array:

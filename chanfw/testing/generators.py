@@ -97,15 +97,16 @@ def _mixes(generator: ChannelGenerator, base: Link) -> Iterator[Link]:
     (cluster,) = base.clusters
     other = {end: Laplacian(-20, 30) for end in ENDS if getattr(cluster, end) is not None}
     echo = cluster.replace(delay_s=150e-9, power=0.6, **other)
-    facing = {"pattern": CosinePattern(), "rotation_deg": 20}
-    for changes in (
+    facing = base.rx.replace(pattern=CosinePattern(), rotation_deg=20)
+    lists: tuple[list[dict[str, Any]], ...] = (
         [
             {"clusters": [cluster, echo]},
             {"doppler_hz": 80, "motion_deg": 70},
-            {"rx": base.rx.replace(**facing)},
+            {"rx": facing},
         ],
         [{"line_of_sight": LineOfSight(0, 40, -15)}, {"doppler_hz": 30}, {"tx_doppler_hz": 60}],
-    ):
+    )
+    for changes in lists:
         link = base
         for change in changes:
             link = changed if _accepts(generator, changed := link.replace(**change)) else link
@@ -120,7 +121,7 @@ def _as_check(law: laws.Law) -> Callable[[Subject], None]:
     def check(subject: Subject) -> None:
         first = _links(subject)[0]
         for link in (first,) if subject.given else (first, *_mixes(subject.component, first)):
-            laws.hold(law, subject.component, link)
+            laws.hold(subject.component, link, [law])
 
     return check
 

@@ -1,8 +1,9 @@
 """The laws that hold for any model on any link: all routes describe one channel."""
 
+import contextlib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from typing_extensions import override
@@ -27,7 +28,24 @@ Law = Callable[[ChannelGenerator, Link], None]
 
 _SNR_DB = 10
 _LARGEST = 1024  # entries of a matrix, up to which whole covariances are compared
-_ADMITTED = "is not Rayleigh|do not add up|ignores the link's"
+
+
+class _OtherDistribution(ConformanceError):
+    """Realisations differ from draws in more than their first two moments."""
+
+
+_ADMISSIONS = {
+    "is not Rayleigh": _OtherDistribution,
+    "do not add up|ignores the link's": ConformanceError,
+}
+
+
+@contextlib.contextmanager
+def _of_distribution() -> Iterator[None]:
+    try:
+        yield
+    except ConformanceError as error:
+        raise _OtherDistribution(*error.args) from None
 
 
 def _trials(link: Link, most: int = 4000) -> int:
@@ -47,8 +65,10 @@ def _responses(
 ) -> Array:
     """Return the responses of many realisations: shape (trials, times, frequencies, rx, tx)."""
     each = 1024 * len(link.clusters) * (sum(link.shape) + math.prod(link.shape))
-    size = max(1, min(500, int(min(2**27, limits.memory() / 64) // each)))
-    batches = (model.realize(link, size=size, rng=seed) for seed in range(min(2000 // size, 100)))
+    size = max(1, min(250, int(min(2**27, limits.memory() / 64) // each)))
+    wanted = max(250, min(2000, 12_000 // len(prepare(model, link).delays_s)))
+    seeds = range(min(wanted // size, 100))
+    batches = (model.realize(link, size=size, rng=seed) for seed in seeds)
     return np.concatenate([fading.frequency_response(times, hertz) for fading in batches])
 
 
@@ -107,7 +127,10 @@ def realisation_matches_draws(model: ChannelGenerator, link: Link) -> None:
         "share of deep fades": lambda h: (abs(h) ** 2 < 0.1 * power).mean(axis=(1, 2)),
     }
     for name, feature in features.items():
-        _same_mean(f"The realisations' {name}", feature(realised), feature(draws), "the draws have")
+        with _of_distribution():
+            _same_mean(
+                f"The realisations' {name}", feature(realised), feature(draws), "the draws have"
+            )
 
 
 def time_and_delay_match_covariance(model: ChannelGenerator, link: Link) -> None:
@@ -184,7 +207,8 @@ def scenario_matches_draws(model: ChannelGenerator, link: Link) -> None:
     shares = np.mean(rates < level - margin), np.mean(rates <= level + margin)
     allowed = _chance(0.4 / math.sqrt(len(rates)), 0.4 / math.sqrt(len(draws)))
     what = "The share of realisations below the scenario's outage over a band"
-    agree(what, np.clip(0.2, *shares), 0.2, allowed, "should be")
+    with _of_distribution():
+        agree(what, np.clip(0.2, *shares), 0.2, allowed, "should be")
 
 
 def backends_agree(model: ChannelGenerator, link: Link) -> None:
@@ -209,7 +233,7 @@ def backends_agree(model: ChannelGenerator, link: Link) -> None:
 
 
 def wrappers_keep_the_model(model: ChannelGenerator, link: Link) -> None:
-    """Wrapped in `Separable` or `Rician`, it keeps its delays, its Doppler spectrum and its mean."""
+    """Wrapped in `Separable` or `Rician`, it keeps its delays, Doppler spectrum and mean."""
     if math.prod(link.shape) > _LARGEST:
         return
     lag, offset = _lag(link), _offset(prepare(model, link).delays_s)
@@ -234,12 +258,17 @@ LAWS: tuple[Law, ...] = (
 )
 
 
-def hold(law: Law, model: ChannelGenerator, link: Link) -> list[str]:
+def hold(model: ChannelGenerator, link: Link, laws: Sequence[Law] = LAWS) -> list[str]:
     """Raise if a law fails, unless a warning admits that it will. Return the warnings."""
+    own = link.replace()  # a new link, since some warnings come once for each
     with quietly() as caught:
-        try:
-            law(model, link.replace())  # a new link, since some warnings come once for each
-        except ConformanceError:
-            if not any(re.search(_ADMITTED, str(each.message)) for each in caught):
-                raise
+        for law in laws:
+            try:
+                law(model, own)
+            except ConformanceError as error:
+                said = " ".join(str(each.message) for each in caught)
+                kinds = tuple(kind for words, kind in _ADMISSIONS.items() if re.search(words, said))
+                if not isinstance(error, kinds):
+                    error.add_note(f"The law is {law.__name__}.")
+                    raise
     return [str(each.message) for each in caught]

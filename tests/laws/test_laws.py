@@ -22,10 +22,8 @@ ADMISSION = r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alo
 @pytest.mark.parametrize("number", NUMBERS)
 @pytest.mark.filterwarnings("ignore:.* is not Rayleigh")
 def test_all_routes_agree(number):
-    model, link = mix(number)
-    for law in laws.LAWS:
-        said = laws.hold(law, model, link)
-        assert [text for text in said if not re.match(ADMISSION, text)] == []
+    said = laws.hold(*mix(number))
+    assert [text for text in said if not re.match(ADMISSION, text)] == []
 
 
 def waves(spectrum):
