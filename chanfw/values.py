@@ -97,12 +97,13 @@ def _accepted(target: Any) -> dict[str, inspect.Parameter] | None:
     return None if takes_any_keyword(target) else keywords(target)
 
 
-def check_keywords(target: Any, names: Iterable[str]) -> None:
+def check_keywords(target: Any, names: Iterable[str], forwarded_to: Any = None) -> None:
     """Refuse a keyword that a class or function does not take, and offer the nearest."""
-    if (known := _accepted(target)) is not None:
-        for name in (name for name in names if name not in known):
+    known = keywords(target) | keywords(forwarded_to) if forwarded_to else _accepted(target)
+    for name in names if known is not None else ():
+        if name not in (known or ()):
             raise KeywordError(
-                f"{target.__name__} has no parameter {name!r}. {suggest(name, known)}"
+                f"{target.__name__} has no parameter {name!r}. {suggest(name, known or ())}"
             )
 
 

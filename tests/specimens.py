@@ -67,6 +67,14 @@ class Phases(cf.ChannelGenerator):
 
 
 @attrs.frozen
+class White(cf.ChannelGenerator):
+    """Independent Rayleigh entries, and nothing but `draw`."""
+
+    def draw(self, link, size, rng):
+        return cf.complex_normal((size, *link.shape), rng=rng)
+
+
+@attrs.frozen
 class Power(cf.Metric):
     def per_trial(self, channels):
         return (abs(channels) ** 2).mean(axis=(1, 2))

@@ -103,6 +103,7 @@ def save_model(
     documents.write(path, "model", {"model": table})
 
 
+@fields.checked_keywords
 def load_model(path: PathLike, *, registry: Registry | None = None) -> ChannelGenerator:
     """Read a generator that `save_model` or `chanfw fit --save` wrote."""
     with documents.reading(path, "model") as content:
@@ -111,6 +112,7 @@ def load_model(path: PathLike, *, registry: Registry | None = None) -> ChannelGe
         return model
 
 
+@fields.checked_keywords
 def replay_file(
     path: PathLike,
     axes: str | Sequence[str] | None = None,

@@ -146,7 +146,7 @@ class Distribution:
             )
             return Estimate(value, float(above - below) / (2 * Z95))
         # The number of trials beyond the true quantile is binomial.
-        beyond = np.arange(min(count, 2 * _THIN))
+        beyond = np.arange(min(count, count * tail + 5 * math.sqrt(count * tail) + 5))
         chance = special.betaincc(beyond + 1, count - beyond, tail)
         ranks = np.searchsorted(chance, [0.025, 0.975], "right") + np.array([0, 1])
         if ranks[0] < 1 or ranks[1] > count:

@@ -204,7 +204,7 @@ class Drawn(PreparedModel):
         if "realize" in self._own or (large and not self._alike):
             return _Plan(summed=True)
         # Making free taps add up to a given sum is exact for Gaussian ones alone.
-        return _Plan(summed=probes.differ(whole, probes.made_gaussian(whole)))
+        return _Plan(summed=not probes.is_gaussian(whole))
 
     @property
     @override
@@ -260,7 +260,7 @@ class Drawn(PreparedModel):
         strongest = max(self._sources.values(), key=lambda source: source.power).link
         taken = self._fixed()[1]
         channels = probes.probe(self._model, self.link if taken else strongest)
-        if probes.differ(channels, probes.made_gaussian(channels)):
+        if not probes.is_gaussian(channels):
             warn(
                 f"{self._name} is not Rayleigh or Rician, but its fading in time will be. Give it "
                 "a realize method."

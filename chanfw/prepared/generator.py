@@ -41,7 +41,14 @@ class ChannelGenerator(Component, ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         for member, sources in _SHORTCUTS.items():
-            withdraw(cls, member, sources, getattr(ChannelGenerator, member))
+            # The members of this module read `on_link`, and so `modes`, whoever supplies them.
+            follows = ("on_link", "modes") if getattr(cls, member).__module__ == __name__ else ()
+            withdraw(
+                cls,
+                member,
+                [s for s in sources if s not in follows],
+                getattr(ChannelGenerator, member),
+            )
 
     @abstractmethod
     def draw(self, link: Link, size: int, rng: np.random.Generator) -> Array:

@@ -186,15 +186,18 @@ class PreparedPoisson(PreparedModel):
         delays = self.delays_s
         for part in self._blocks(size):
             tap, _, rx, tx = self._rays(part.stop - part.start, rng, dtype)
-            used, place = np.unique(tap, return_inverse=True)
-            shape = (len(tap), max(len(used), tap.shape[1]), *self.shape)
-            limits.check_memory(
-                "The taps", shape, 16, "Use fewer antennas or a coarser resolution_s"
-            )
-            values = np.zeros((len(tap), len(used), *self.shape), dtype)
-            places = np.arange(len(tap))[:, None], place.reshape(tap.shape)
-            np.add.at(values, places, np.einsum("pabn,pcbn->bnac", rx, tx))
-            yield Taps(delays[used], values, part.start)
+            for own in blocks(
+                len(tap), 2**17 // (max(len(delays), tap.shape[1]) * math.prod(self.shape))
+            ):
+                used, place = np.unique(tap[own], return_inverse=True)
+                shape = (own.stop - own.start, tap.shape[1], *self.shape)
+                limits.check_memory("One trial's rays", shape, 16, "Use fewer antennas")
+                values = np.zeros((shape[0], len(used), *self.shape), dtype)
+                places = np.arange(shape[0])[:, None], place.reshape(shape[:2])
+                np.add.at(
+                    values, places, np.einsum("pabn,pcbn->bnac", rx[:, :, own], tx[:, :, own])
+                )
+                yield Taps(delays[used], values, part.start + own.start)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:

@@ -20,7 +20,8 @@ _SIGMAS = 5.5
 
 def probe_size(link: Link) -> int:
     """Return how many draws a quick look takes."""
-    return max(64, min(2048, 2**19 // math.prod(link.shape)))
+    entries = math.prod(link.shape)
+    return max(64, min(8192, 2**16 // entries), min(2048, 2**19 // entries))
 
 
 def probe(model: Any, link: Link) -> Array:
@@ -98,10 +99,11 @@ def realised_moment(model: Any, link: Link, lag_s: float, *, by_tap: bool = Fals
     return (total if by_tap else total[0]) / estimates.TRIALS
 
 
-def made_gaussian(channels: Array) -> Array:
-    """Return as many Gaussian matrices of the same mean and covariance: sums at random phases."""
+def is_gaussian(channels: Array) -> bool:
+    """Tell whether draws look like their sums at random phases, which are Gaussian."""
     mean, turns = channels.mean(axis=0), streams.substream(0).random((len(channels), 1, 1))
-    return np.asarray(mean + np.fft.fft((channels - mean) * phasor(turns), axis=0, norm="ortho"))
+    sums = np.fft.fft((channels - mean) * phasor(turns), axis=0, norm="ortho")
+    return not differ(channels, mean + sums)
 
 
 def _features(channels: Array, floor: float) -> Array:
@@ -115,7 +117,11 @@ def _features(channels: Array, floor: float) -> Array:
 
 def differ(first: Array, second: Array) -> bool:
     """Tell whether two equally large samples of channels are clearly of other distributions."""
-    floor = 1e-4 * float(np.mean(abs(first) ** 2)) + 1e-100
-    ours, theirs = _features(first, floor), _features(second, floor)
-    error = np.sqrt((ours.var(axis=1) + theirs.var(axis=1)) / len(first))
-    return bool((abs(ours.mean(axis=1) - theirs.mean(axis=1)) > _SIGMAS * error + 1e-3).any())
+    power = float(np.mean(abs(first) ** 2))
+    for centre in (0, first.mean(axis=0)):  # a strong mean would hide what fades
+        floor = 1e-3 * float(np.mean(abs(first - centre) ** 2)) + 1e-12 * power + 1e-100
+        ours, theirs = _features(first - centre, floor), _features(second - centre, floor)
+        error = np.sqrt((ours.var(axis=1) + theirs.var(axis=1)) / len(first))
+        if (abs(ours.mean(axis=1) - theirs.mean(axis=1)) > _SIGMAS * error + 5e-3).any():
+            return True
+    return False

@@ -15,7 +15,7 @@ from chanfw.link.link import ENDS, Link
 from chanfw.readers.profiles import POWER
 from chanfw.readers.table import Table, read_table
 from chanfw.spectra.discrete import Discrete
-from chanfw.values import Array
+from chanfw.values import Array, check_keywords
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _NIST = {
@@ -178,7 +178,6 @@ def _link(
     return Link(tx, rx, clusters, **options)
 
 
-@fields.checked_keywords
 def read_paths(
     path: PathLike,
     tx: ArrayGeometry,
@@ -204,6 +203,7 @@ def read_paths(
     power, and any of delay, aoa, aod, zoa or eoa, and zod or eod. Further options, such as
     `doppler_hz`, go to `Link`.
     """
+    check_keywords(read_paths, options, Link)
     direct = fields.instance(bool).on("line_of_sight", line_of_sight)
     if _is_json(path):
         paths = _from_nist(path, record, step, vertical)

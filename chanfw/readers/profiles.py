@@ -11,6 +11,7 @@ from chanfw.errors import located, warn
 from chanfw.files.access import PathLike
 from chanfw.readers.table import read_table
 from chanfw.spectra.tabulated import Tabulated
+from chanfw.values import check_keywords
 
 POWER = ("pwr", "gain", "level", "power density", "density", "pas", "psd", "p", "rx power")
 _AZIMUTH = (
@@ -63,6 +64,7 @@ def read_positions(
     `length_unit` is "wavelengths", "m", "cm", "mm" or "km", unless the header has it. All but
     the first need `carrier_hz`. Further options, such as `pattern`, go to `Positions`.
     """
+    check_keywords(read_positions, options, Positions)
     wanted = {"x": ("east",), "y": ("north",), "z": ("up", "height")}
     table = read_table(path, wanted, ("x", "y"), columns=columns, sheet=sheet, decimal=decimal)
     names, known = [name for name in wanted if name in table], ("wavelengths", *_METRES)

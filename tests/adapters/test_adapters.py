@@ -5,7 +5,16 @@ import pytest
 
 import chanfw as cf
 
-from answers import ARRIVAL, DEPARTURE, LINK, ROOT, assert_close, assert_covariance, assert_mean
+from answers import (
+    ARRIVAL,
+    DEPARTURE,
+    LINK,
+    ROOT,
+    assert_close,
+    assert_covariance,
+    assert_mean,
+    vec,
+)
 
 pytestmark = pytest.mark.peers
 RATE = 1e6
@@ -115,3 +124,71 @@ def test_commpy_s_channel_keeps_its_clock_and_pads():
 
 def test_the_sionna_example():
     assert runpy.run_path(ROOT / "examples" / "inside_sionna.py")["step"] < 0.01
+
+
+def test_a_window_that_cuts_late_paths_is_noticed_and_its_remedy_works():
+    import torch
+    from sionna.phy.channel import TimeChannel
+
+    from chanfw.adapters.sionna import SionnaChannel
+
+    link = cf.Link(cf.ULA(1), cf.ULA(1), [cf.Cluster(), cf.Cluster(delay_s=40 / 7.68e6)])
+    model, impulse = SionnaChannel(cf.Iid(), link, rng=1), torch.eye(1, 9).repeat(8, 1, 1, 1) + 0j
+    with pytest.warns(cf.ChanfwWarning, match="maximum_delay_spread=5.3e-06"):
+        TimeChannel(model, 7.68e6, 9)(impulse)
+    received = TimeChannel(model, 7.68e6, 9, maximum_delay_spread=5.3e-6)(impulse)
+    sent = np.sum(abs(model.fading.at([0])) ** 2)
+    assert float(received.abs().square().sum()) == pytest.approx(sent, rel=1e-4)
+    with pytest.warns(cf.ChanfwWarning, match="sampling_frequency is 7.68"):
+        model(1, 2, 7.68)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:torch")
+def test_sionna_s_blocks_compile():
+    import torch
+    from sionna.phy.channel import OFDMChannel
+    from sionna.phy.ofdm import ResourceGrid
+
+    from chanfw.adapters.sionna import SionnaChannel
+
+    plain, other = (
+        OFDMChannel(
+            SionnaChannel(cf.Kronecker(), WIDE, continuous=True, rng=1), ResourceGrid(2, 8, 15e3)
+        )
+        for _ in range(2)
+    )
+    compiled, sent = torch.compile(other, backend="eager"), torch.ones(3, 1, 2, 2, 8) + 0j
+    for _ in range(2):
+        assert torch.allclose(compiled(sent), plain(sent), atol=1e-5)
+
+
+@pytest.mark.parametrize("rate", [None, 1e3])
+def test_commpy_s_setters_give_commpy_s_own_channel(rate):
+    from commpy.channels import MIMOFlatChannel
+
+    from chanfw.adapters.commpy import CommPyChannel
+
+    ours = CommPyChannel(cf.Rays(), WIDE, vector_rate_hz=rate, noise_std=0, rng=1)
+    own = MIMOFlatChannel(2, 3, 0)
+    for channel in (ours, own):
+        channel.expo_corr_rician_fading(
+            cf.complex_normal((3, 2), rng=1), 3, 0.6 + 0.8j, 1j, 0.2, 0.4
+        )
+    mean, tx, rx = own.fading_param
+    assert ours.k_factor == pytest.approx(3)
+    assert_close(ours.fading_param[0], mean)
+    assert_close(np.kron(*ours.fading_param[1:]), np.kron(tx, rx))
+    np.random.seed(1)  # noqa: NPY002 - CommPy draws from the global generator
+    for channel in (own, ours):
+        channel.propagate(np.ones(20_000, complex))
+        h = vec(channel.channel_gains - mean)
+        assert_close(h.T @ h.conj() / len(h), np.kron(tx, rx), 0.03)
+    with pytest.raises(cf.ChanfwError, match="real channel"):
+        ours.uncorr_rayleigh_fading(float)
+
+
+def test_commpy_s_k_factor_is_that_of_the_link():
+    from chanfw.adapters.commpy import CommPyChannel
+
+    link = LINK.replace(line_of_sight=cf.LineOfSight(10, 20, 30))
+    assert CommPyChannel(cf.Rays(), link).k_factor == pytest.approx(10)

@@ -8,6 +8,7 @@ from commpy.channels import MIMOFlatChannel
 from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel
 
 import chanfw as cf
+from chanfw_example import Cabled, ClusterSum
 
 from timing import (
     PRECISIONS,
@@ -173,9 +174,32 @@ def control_variates():
     yield Row("The same, in time to a given error", "plain trials", "", fewer * quick / slow)
 
 
+def plugin_model():
+    link, trials = laplacian_link(4, 4), 2**21
+    models = {
+        "Kronecker": cf.Kronecker(),
+        "model": ClusterSum(),
+        "wrapper": Cabled(ClusterSum(), 20),
+    }
+    works = {
+        "capacity": lambda model: study(link, model).run(trials, rng=1, progress=False).value(),
+        "draws": lambda model: abs(model.sample(link, trials // 2, rng=1)[:9]),
+    }
+    for work, run in works.items():
+        for model in models.values():
+            agree(f"a plugin's {work}", run(model), run(cf.Kronecker()), 1e-9)
+        built_in, *own = in_turns(
+            *(lambda m=m, run=run: run(m) for m in models.values()), rounds=15
+        )
+        for name, time in zip(list(models)[1:], own, strict=True):
+            must = 1.1 if name == "model" else None
+            row = f"Cost of the example plugin's {name}, {work}, 4×4"
+            yield Row(row, "our Kronecker", duration(time), time / built_in, must, None, True)
+
+
 def rows():
     for function in (kronecker_capacity, kronecker_draws):
         for size, precision in itertools.product(SIZES, PRECISIONS):
             yield from function(*size, precision)
-    for function in (rays, many_snrs, control_variates):
+    for function in (rays, many_snrs, control_variates, plugin_model):
         yield from function()

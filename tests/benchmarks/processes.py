@@ -17,7 +17,7 @@ study = study.measure(mean=cf.Capacity(10), outage=cf.OutageCapacity(10, 0.01))
 STREAM = """
 import chanfw as cf
 link = cf.Link(cf.ULA(4), cf.ULA(4), cf.exponential_profile(1e-7, taps=23), doppler_hz=100)
-stream = cf.Kronecker().realize(link, rng=1).stream(30.72e6)
+stream = cf.Kronecker().realize(link, rng=1).stream(30.72e6, bandwidth_hz=24e6)
 block = cf.complex_normal((32_768, 4), rng=1)
 """
 TIMED = """

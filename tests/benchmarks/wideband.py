@@ -37,7 +37,7 @@ def tap_powers(gains):
 def stream(precision):
     dtype, samples = PRECISIONS[precision], 2**20
     signal = cf.complex_normal((samples, 4), rng=1, dtype=dtype)
-    running = cf.Kronecker().realize(TDL, rng=1, dtype=dtype).stream(RATE)
+    running = cf.Kronecker().realize(TDL, rng=1, dtype=dtype).stream(RATE, bandwidth_hz=0.8 * RATE)
 
     def time_channel(model, length, **options):
         block = torch.from_numpy(signal[:length].T.copy())[None, None]

@@ -8,6 +8,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -16,6 +17,7 @@ from chanfw.cli import main
 from chanfw_example import ConditionNumber, Coprime, Keyhole, WrappedCauchy
 
 from answers import BARE, ROOT
+from engine.counting import Counting
 from specimens import KillsItsWorker, Power
 
 PLUGINS = (
@@ -169,20 +171,6 @@ def test_ctrl_c_keeps_what_is_finished(study, tmp_path, monkeypatch):
     assert 0 < len(kept) < len(expected) and all(row in expected for row in kept)
 
 
-class Counting(ThreadPoolExecutor):
-    """Counts the trials that it is given, and presses Ctrl-C after some tasks."""
-
-    def __init__(self, tasks=-1):
-        super().__init__(1)
-        self.tasks, self.trials = tasks, 0
-
-    def submit(self, function, task):
-        if self.tasks == 0:
-            raise KeyboardInterrupt
-        self.tasks, self.trials = self.tasks - 1, self.trials + task.stop - task.start
-        return super().submit(function, task)
-
-
 @pytest.mark.parametrize("options", [{"trials": 400_000}, {"tolerance": 0.006}])
 def test_resuming_within_a_point_repeats_no_work(tmp_path, options):
     study = (
@@ -216,3 +204,28 @@ def test_a_checkpoint_of_a_different_study_is_refused_and_left_alone(tmp_path):
         with pytest.raises(cf.ChanfwError, match="different study"):
             other.run(trials, rng=rng, checkpoint=path)
     assert path.read_bytes() == saved
+
+
+def with_pattern(pattern, model):
+    link = cf.Link(cf.ULA(1), cf.ULA(2, pattern=pattern), arrival=cf.Laplacian(10, 20))
+    return cf.Scenario(link).compare(model=model).measure(capacity=cf.Capacity(10))
+
+
+def test_lambdas_travel_and_what_cannot_is_explained(client):
+    lock = threading.Lock()
+
+    def locked(azimuth, elevation):
+        with lock:
+            return np.cos(azimuth / 2)
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+        for executor in (processes, client):
+            for study in (
+                with_pattern(lambda az, el: cf.CosinePattern().amplitude(az, el), cf.Rays(5)),
+                with_pattern(locked, cf.Rician(cf.Kronecker(), [[0.1], [0.2]])),  # it stays here
+            ):
+                assert study.run(500, rng=1, executor=executor).rows == to_rounding(
+                    study.run(500, rng=1).rows
+                )
+            with pytest.raises(cf.ChanfwError, match="cannot be sent to another process.*lock"):
+                with_pattern(locked, cf.Rays(5)).run(500, rng=1, executor=executor)

@@ -196,3 +196,28 @@ def test_refusals():
         cf.correlation(cf.ULA(2), cf.Isotropic(), "small_angle")
     with pytest.raises(cf.ChanfwError, match="limit is 4 GiB"):
         cf.correlation(cf.ULA(4096), [cf.Isotropic()] * 100)
+
+
+@pytest.mark.parametrize("edge_deg", [15, -3.7])
+def test_a_pattern_with_an_edge_in_elevation(edge_deg):
+    spectrum = cf.Uniform(0, 20).with_elevation(cf.Uniform(0, 10))
+    array = cf.ULA(2, pattern=lambda azimuth, elevation: 1.0 * (elevation > np.radians(edge_deg)))
+    right = (1 - edge_deg / (10 * 3**0.5)) / 2
+    assert cf.correlation(array, spectrum)[0, 0] == pytest.approx(right, rel=1e-9)
+
+
+def test_a_pattern_that_no_rule_resolves_warns():
+    def spot(azimuth, elevation):
+        return 1.0 * (np.hypot(azimuth - 0.5, elevation - 0.2) < 0.01)
+
+    with pytest.warns(cf.ChanfwWarning, match="could be integrated over Elevated only to about"):
+        cf.correlation(cf.ULA(1, pattern=spot), cf.Isotropic().with_elevation(cf.Uniform(0, 20)))
+
+
+def test_nearly_tied_eigenvalues_give_one_draw_with_and_without_numba(monkeypatch):
+    def draws(setting):
+        monkeypatch.setenv("CHANFW_NUMBA", setting)
+        link = cf.Link(cf.ULA(2), cf.ULA(64, 0.45), arrival=cf.Cosine(0, 1))
+        return cf.Kronecker().sample(link, 64, rng=1)
+
+    assert_close(draws("0"), draws("1"), 1e-10)

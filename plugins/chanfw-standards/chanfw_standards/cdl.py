@@ -99,6 +99,7 @@ def cdl_link(
     return cf.Link(tx, rx, clusters, line_of_sight=direct, **motion)
 
 
+@cf.fields.checked_keywords
 def cdl_rays() -> cf.Rays:
     """Return the generator of TR 38.901: each of 20 offsets once, coupled at random."""
     return cf.Rays(20, regular=True)
