@@ -1,5 +1,6 @@
 """Digests of all that decides what an object computes: its data, its code, and what that holds."""
 
+import dis
 import hashlib
 import io
 import logging
@@ -28,8 +29,11 @@ def _hash(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _names(code: types.CodeType) -> Iterator[tuple[str, bool]]:
+    """Yield the names that code looks up, and whether each is a global one."""
+    for step in dis.get_instructions(code):
+        if step.opcode in dis.hasname:
+            yield step.argval, step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _names(constant)
@@ -150,8 +154,9 @@ class Digester:
         self.captures |= any(not isinstance(item, type) for item in held) or any(defaults)
         if origin == "settled":
             return [function.__qualname__, self(held), self(defaults)]
-        names = sorted(set(_names(function.__code__)))
-        used = {name: function.__globals__[name] for name in names if name in function.__globals__}
+        found, scope = sorted(set(_names(function.__code__))), function.__globals__
+        names = [name for name, _ in found]
+        used = {name: scope[name] for name, is_global in found if is_global and name in scope}
         if origin == "installed":
             data = {
                 name: item for name, item in used.items() if isinstance(item, (*_PLAIN, np.ndarray))

@@ -46,10 +46,12 @@ def printable(text: str) -> str:
     """Spell out the signs that standard output, or a file in the local code page, cannot hold."""
     if text.isascii():
         return text
-    for encoding in (getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False)):
-        for sign in set(text) if isinstance(encoding, str) else ():
-            if not sign.encode(str(encoding), "ignore"):
-                text = text.replace(sign, _SPELLED.get(sign) or ascii(sign)[1:-1])
+    shown, local = getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False)
+    for sign in set(text):
+        if isinstance(shown, str) and not sign.encode(shown, "ignore"):
+            text = text.replace(sign, _SPELLED.get(sign) or ascii(sign)[1:-1])
+        elif sign in _SPELLED and not sign.encode(local, "ignore"):
+            text = text.replace(sign, _SPELLED[sign])
     return text
 
 

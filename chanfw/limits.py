@@ -29,6 +29,6 @@ def check_memory(what: str, shape: tuple[int, ...], itemsize: int, remedy: str) 
     needed = math.prod(int(length) for length in shape) * itemsize
     if needed > memory():
         raise ChanfwError(
-            f"{what}, of shape {shape}, would take {needed / 2**30:,.{1 if needed > 2**30 else 3}f} GiB; the limit is "
+            f"{what}, of shape {shape}, would take {needed / 2**30:,.3f} GiB; the limit is "
             f"{memory() / 2**30:g} GiB. {remedy}, or raise CHANFW_MEMORY_GB."
         )

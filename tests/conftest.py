@@ -4,6 +4,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import chanfw as cf
+
+from answers import LINK
+from specimens import ODD
+
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -21,3 +26,10 @@ def real_files():
     if not folder.is_dir():
         pytest.skip("the folder of third-party sample files is not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def results():
+    study = cf.Scenario(LINK).compare(exact=cf.Kronecker(), **{ODD: cf.Rays(3)})
+    study = study.measure(c=cf.Capacity(10), d=cf.PdfDistance(10, "exact"))
+    return study.sweep({"arrival.mean_deg": [-10, 5, 30], "tx.size": [1, 2]}).run(200, rng=1)

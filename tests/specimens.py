@@ -9,6 +9,8 @@ import numpy as np
 
 import chanfw as cf
 
+ODD = "=2+$x_{$ <b>"  # a name that a spreadsheet, Matplotlib or a page would interpret
+
 
 @attrs.frozen
 class Shape(cf.AngularSpectrum):

@@ -79,6 +79,7 @@ def test_directions_that_the_array_cannot_tell_apart(estimate):
     def run(array):
         return estimate(cf.correlation(array, cf.Laplacian(10, 1)), array)
 
+    estimate(cf.correlation(cf.ULA(4), cf.Uniform(90, 10)), cf.ULA(4))
     run(cf.ULA(4, 0.5)), run(cf.ULA(4, 0.8)), run(cf.UCA(7, 0.8))
     with pytest.warns(cf.ChanfwWarning, match=r"from (10\.\d|-55\.\d)° and from (-55|10|9)\."):
         run(cf.ULA(4, 1.0))

@@ -100,12 +100,12 @@ class SionnaChannel(_Base):  # type: ignore[misc]
                 break
         else:
             return
-        if (window := caller.l_max / rate) in self._windows or fading.delays_s[-1] <= window:
+        if (window := caller.l_max / rate) in self._windows or fading.delays_s.max() <= window:
             return
         self._windows.add(window)
         powers = (abs(fading.at([0])) ** 2).sum(axis=(0, 1, 3, 4))
         if (lost := powers[fading.delays_s > window].sum() / (powers.sum() or 1)) > 1e-3:
-            enough = math.ceil(fading.delays_s[-1] * 1e7) / 1e7
+            enough = math.ceil(fading.delays_s.max() * 1e7) / 1e7
             warn(
                 f"Sionna's window ends after {window:.3g} s, which cuts off {lost:.1%} of the "
                 f"power. Give TimeChannel maximum_delay_spread={enough:g}, or a larger l_max."

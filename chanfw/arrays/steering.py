@@ -42,6 +42,7 @@ class Steering:
         self.coordinates: Array = array.coordinates
         """The elements' places after rotation: shape (n, 3), in wavelengths."""
         self._turn, self._pattern = turn_of(array), getattr(array, "pattern", None)
+        self._bandwidths: dict[int, float] = {}
         self._slant = self._checked_slant(getattr(array, "slant_deg", None))
         self.coupling = self._checked_coupling(getattr(array, "coupling", None))
         """The matrix that takes the elements' signals to the ports, if there is one."""
@@ -85,9 +86,11 @@ class Steering:
 
     def bandwidth(self, axes: int = 3) -> float:
         """Bound the radians of phase between two elements, per radian of direction."""
-        places = self.coordinates[:, :axes]
-        centre = (places.max(axis=0) + places.min(axis=0)) / 2
-        return 4 * math.pi * float(np.linalg.norm(places - centre, axis=1).max())
+        if axes not in self._bandwidths:
+            places = self.coordinates[:, :axes]
+            radii = np.linalg.norm(places - (places.max(axis=0) + places.min(axis=0)) / 2, axis=1)
+            self._bandwidths[axes] = 4 * math.pi * float(radii.max())
+        return self._bandwidths[axes]
 
     @lazy
     def edges(self) -> Array:

@@ -65,7 +65,7 @@ def _warn_of_twins(array: ArrayGeometry, found_deg: Iterable[float], grid: Array
         # Directions that are joined to this one by high likeness are its own beam.
         beams = np.cumsum(likeness < 0.99)
         nearest = abs((angles - angle + 180) % 360 - 180).argmin()
-        if span > 359.9:
+        if min(likeness[0], likeness[-1]) >= 0.99:  # a circle's ends meet, and so do a line's
             beams[beams == beams[-1]] = beams[0]
         twins = (likeness > 0.999) & (gains > 0.1 * gain) & (beams != beams[nearest])
         if twins.any():

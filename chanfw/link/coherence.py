@@ -83,14 +83,18 @@ def _first_crossing(
     return math.inf
 
 
-def coherence_bandwidth(delays_s: Array, powers: Array, level: float) -> float:
-    """Return the coherence bandwidth in Hz, for taps with these shares of the power."""
-    taps = delays_s - delays_s[0], powers
+def _of_lines(what: str, lines: Spectrum, level: float) -> float:
+    rates, shares = lines = _merged(*lines)
 
     def correlation(offset: float) -> complex:
-        return complex(powers @ np.exp(-2j * np.pi * offset * taps[0]))
+        return complex(np.exp(-2j * np.pi * offset * rates) @ shares)
 
-    return _first_crossing("Hz", correlation, taps, taps, level, 200_000)
+    return _first_crossing(what, correlation, lines, lines, level, 10**7 // (len(rates) + 100))
+
+
+def coherence_bandwidth(delays_s: Array, powers: Array, level: float) -> float:
+    """Return the coherence bandwidth in Hz, for taps with these shares of the power."""
+    return _of_lines("Hz", (delays_s - delays_s[0], powers), level)
 
 
 def coherence_time(motions: Sequence[Motion], direct: Wave | None, level: float) -> float:
@@ -107,9 +111,9 @@ def coherence_time(motions: Sequence[Motion], direct: Wave | None, level: float)
         rates, powers = map(np.concatenate, zip(sight, *parts, strict=True))
         return rates, powers / total
 
+    lines = joined([each for motion in motions for each in motion.plane_waves()])
+    if lines[1].sum() > 1 - 1e-9:
+        return _of_lines("s", lines, level)
     rng = np.random.default_rng(0)
-    lines = [each for motion in motions for each in motion.plane_waves()]
     whole = [(m.shifts((_SAMPLES,), rng), np.full(_SAMPLES, m.power / _SAMPLES)) for m in motions]
-    if joined(lines)[1].sum() > 1 - 1e-9:
-        whole = lines
-    return _first_crossing("s", correlation, joined(whole), joined(lines), level, 5000)
+    return _first_crossing("s", correlation, joined(whole), lines, level, 5000)

@@ -1,5 +1,6 @@
 """The Doppler spectrum of a tap, as it follows from motion, angles and element patterns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -71,6 +72,7 @@ class Heard:
 
     def __init__(self, end: End, angles: Angles, polarisation: int = 0) -> None:
         self._end, self.angles, self._polarisation = end, angles, polarisation
+        self._kept: tuple[int, Array, Array] | None = None
 
     @classmethod
     def of(cls, end: End, cluster: Cluster, polarisation: int = 0) -> Self:
@@ -113,7 +115,11 @@ class Heard:
             return 1
         if self._end.doppler_spectrum:
             return shifts_of(self._end.doppler_spectrum).autocorrelation(turns)
-        shift, power = self.lines(2 * np.pi * abs(turns))
+        # A search asks for many lags, and the patterns cost more than the sum does.
+        phase, kept = 2 ** math.ceil(math.log2(max(8, 2 * np.pi * abs(turns)))), self._kept
+        if kept is None or kept[0] != phase:
+            kept = self._kept = phase, *self.lines(phase)
+        _, shift, power = kept
         return complex(np.exp(-2j * np.pi * lag_s * shift) @ power / (power.sum() or 1))
 
     @lazy

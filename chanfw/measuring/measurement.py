@@ -56,7 +56,8 @@ class Measurement:
         values = self.values(draws)
         if self._keeps_values:
             return Distribution.of(values)
-        if (rows := self.metric.control_variates(draws)) is not None:
+        member = self.metric.control_variates  # a metric may have a flag of that name
+        if (rows := member(draws) if callable(member) else None) is not None:
             shape = (len(np.atleast_2d(rows)), draws.size)
             rows = returned(self.metric, "control_variates", rows, shape, real=True)
         return Moments.of(values, rows)

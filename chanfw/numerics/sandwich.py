@@ -25,7 +25,8 @@ class Sandwich:
         self.shape = shape
         first, self._left = _checked("left", left, shape[0])
         second, self._right = _checked("right", right, shape[1])
-        self._gain = first * second
+        gain = complex(first * second)
+        self._gain = gain if gain.imag else gain.real
 
     @property
     def power_gain(self) -> float | None:
@@ -40,8 +41,11 @@ class Sandwich:
 
     def columns(self, vectors: Array) -> Array:
         """Change columns of H, which lie along the last axis. They take the number too."""
-        scaled = vectors * self._gain
-        return scaled if self._left is None else _times(scaled, self._left.T)
+        return (
+            vectors * self._gain
+            if self._left is None
+            else _times(vectors, self._gain * self._left.T)
+        )
 
     def rows(self, vectors: Array) -> Array:
         """Change rows of H, which lie along the last axis."""
@@ -61,5 +65,7 @@ class Sandwich:
 
 
 def _times(vectors: Array, matrix: Array) -> Array:
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return np.asarray(vectors * matrix.diagonal().astype(vectors.dtype))
     product = vectors.reshape(-1, len(matrix)) @ matrix.astype(vectors.dtype)
     return np.asarray(product.reshape(vectors.shape))

@@ -159,6 +159,9 @@ def drifting(shape: tuple[int, ...], rng: np.random.Generator, *, shuffle: bool 
     """
     count = shape[-1]
     quarter, rest = np.divmod(4 * rng.random((*shape[:-1], 1)), 1)
-    offset = (quarter + (rest + np.arange(count) / count) % 1) / 4
-    even = (np.arange(count) + offset.clip(1e-9, 1 - 1e-9)) / count
+    even = rest + np.arange(count) / count
+    even -= even >= 1
+    even += quarter
+    even *= (0.25 - 1e-9) / count  # the margin keeps rounding out of the next stratum
+    even += (np.arange(count) + 1e-9) / count
     return rng.permuted(even, axis=-1) if shuffle else even

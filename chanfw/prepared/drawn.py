@@ -48,11 +48,12 @@ class _Source(NamedTuple):
     power: float
 
 
-class _Plan(NamedTuple):
-    """How the taps come to add up to the draws that flat metrics see."""
+class _Fixed(NamedTuple):
+    """The waves that do not fade."""
 
-    additive: bool = True  # the sum of free taps has the distribution of `draw`
-    summed: bool = False  # that sum stands in for `draw`
+    waves: tuple[Wave, ...]
+    drawn: bool  # `draw` takes the whole link, and holds them
+    estimated: bool
 
 
 class Drawn(PreparedModel):
@@ -67,7 +68,7 @@ class Drawn(PreparedModel):
         self._model, self._own, self._parent = model, own, parent
         self._name = type(model).__name__
         self._surveys: list[tuple[Link, probes.Survey]] = []
-        self._waves: dict[bool, tuple[tuple[Wave, ...], bool]] = {}
+        self._waves: dict[bool, _Fixed] = {}
 
     def _draw(self, link: Link, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
         if not supplies(self._model, "sample"):
@@ -119,42 +120,42 @@ class Drawn(PreparedModel):
         self._surveys.append((link, survey := probes.Survey(self._model, link)))
         return survey
 
-    def _fixed(self, thorough: bool = False) -> tuple[tuple[Wave, ...], bool]:
-        """Return the waves that do not fade, and whether draws on the whole link hold them."""
+    def _fixed(self, thorough: bool = False) -> _Fixed:
         if thorough not in self._waves:
             self._waves[thorough] = self._find_waves(thorough)
         return self._waves[thorough]
 
-    def _find_waves(self, thorough: bool) -> tuple[tuple[Wave, ...], bool]:
+    def _find_waves(self, thorough: bool) -> _Fixed:
         direct, taken = self.link.direct, self._takes(self.link)
         mean = None
         if direct and taken:
             mean = self._survey(self.link).other_mean(direct.matrix, thorough=thorough)
             if mean is None:
-                return (direct,), True
-        own = (
-            self._survey(self._bare).other_mean(thorough=thorough)
-            if self._takes(self._bare)
-            else None
-        )
-        still = () if own is None else (Wave(math.sqrt(self._scattered) * own),)
+                return _Fixed((direct,), True, False)
+        still = self._still_waves(thorough)
         if direct is None or mean is None:
-            return (*still, direct) if direct else still, taken
+            return _Fixed((*still, direct) if direct else still, taken, bool(still))
         if self._survey(self.link).other_mean(sum(w.matrix for w in still), thorough=True) is None:
             warn(
                 f"{self._name}.draw ignores the link's line of sight, which its realisations and "
                 "wrappers add. Model it, or raise UnsupportedLinkError for it."
             )
-            return (*still, direct), False
-        return (*still, Wave(mean - sum(wave.matrix for wave in still), direct.doppler_hz)), True
+            return _Fixed((*still, direct), False, bool(still))
+        sight = Wave(mean - sum(wave.matrix for wave in still), direct.doppler_hz)
+        return _Fixed((*still, sight), True, True)
+
+    def _still_waves(self, thorough: bool) -> tuple[Wave, ...]:
+        """Return the mean that the model has without a line of sight, if it has one."""
+        taken = self._takes(self._bare)
+        mean = self._survey(self._bare).other_mean(thorough=thorough) if taken else None
+        return () if mean is None else (Wave(math.sqrt(self._scattered) * mean),)
 
     @property
     @override
     def waves(self) -> tuple[Wave, ...]:
-        waves = self._fixed(thorough=True)[0]
-        if any(wave is not self.link.direct for wave in waves):
+        if (fixed := self._fixed(thorough=True)).estimated:
             estimates.note()
-        return waves
+        return fixed.waves
 
     def _centred(self, source: _Source, channels: Array) -> Array:
         mean = self._survey(source.link).other_mean()
@@ -172,7 +173,7 @@ class Drawn(PreparedModel):
         for index, source in self._sources.items():
             channels = self._centred(source, self._draw(source.link, size, rng, dtype))
             yield Taps(self.delays_s[index : index + 1], channels[:, None])
-        for wave in self._fixed()[0]:
+        for wave in self._fixed().waves:
             fixed = np.broadcast_to(wave.matrix.astype(dtype), (size, 1, *self.shape))
             yield Taps(self.delays_s[:1], fixed)
 
@@ -190,39 +191,43 @@ class Drawn(PreparedModel):
         return same or len({id(source.link) for source in self._sources.values()}) == 1
 
     @lazy
-    def _plan(self) -> _Plan:
+    def _additive(self) -> bool:
+        """Whether free taps and waves add up to the distribution of `draw` on the whole link."""
+        if len(self.delays_s) == 1 and self.link.direct is None:
+            return True
+        summed = self._summed(probes.probe_size(self.link), streams.substream(1), "D")
+        return not probes.differ(probes.probe(self._model, self.link), summed)
+
+    @lazy
+    def _by_sum(self) -> bool:
+        """Whether the sum of free taps stands in for `draw`, or else is made to match it."""
         try:
-            if len(self.delays_s) == 1:
-                return _Plan()
-            summed = self._summed(probes.probe_size(self.link), streams.substream(1), "D")
+            if len(self.delays_s) == 1 or not self._additive:
+                return False
         except (ChanfwError, NotImplementedError):  # flat metrics need no taps; others will say so
-            return _Plan()
-        whole = probes.probe(self._model, self.link)
-        if probes.differ(whole, summed):
-            return _Plan(additive=False)
-        large = math.prod(self.shape) > _REGRESSED
-        if "realize" in self._own or (large and not self._alike):
-            return _Plan(summed=True)
+            return False
+        if "realize" in self._own or (math.prod(self.shape) > _REGRESSED and not self._alike):
+            return True
         # Making free taps add up to a given sum is exact for Gaussian ones alone.
-        return _Plan(summed=not probes.is_gaussian(whole))
+        return not probes.is_gaussian(probes.probe(self._model, self.link))
 
     @property
     @override
     def cost(self) -> float:
-        return super().cost * (len(self.delays_s) if self._plan.summed else 1)
+        return super().cost * (len(self.delays_s) if self._by_sum else 1)
 
     @override
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        if self._plan.summed:
+        if self._by_sum:
             return self._summed(size, rng, dtype)
         return self._draw(self.link, size, rng, dtype)
 
     def _warn_unless_additive(self) -> None:
-        if not self._plan.additive:
+        if not self._additive:
             warn(
                 f"{self._name}'s taps, each drawn alone, do not add up to what it draws for the "
-                "whole link, so its spread in delay is only approximate. Make it a sum of "
-                "independent taps, or give it a realize method that agrees with draw."
+                "whole link, so its fading in delay and time is only approximate. Make it a sum "
+                "of independent taps and the line of sight, or give it a realize method to match."
             )
 
     @lazy
@@ -231,7 +236,7 @@ class Drawn(PreparedModel):
         self._warn_unless_additive()
         if "realize" in self._own:
             return dict.fromkeys(range(len(self.delays_s)), 1 / len(self.delays_s))
-        if self._alike or not self._plan.additive:
+        if self._alike or not self._additive:
             return {i: source.power / self._scattered for i, source in self._sources.items()}
         each = {index: self.tap_covariance(index) for index in self._sources}
         inverse = np.linalg.pinv(np.asarray(sum(each.values())), 1e-12, hermitian=True)
@@ -239,7 +244,7 @@ class Drawn(PreparedModel):
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        if self._plan.summed:
+        if self._by_sum:
             yield from self._free(size, rng, dtype)
             return
         total = self._draw(self.link, size, rng, np.complex128)
@@ -258,7 +263,7 @@ class Drawn(PreparedModel):
     def _compared(self) -> bool:
         """Say so, once, if a sum of draws has another distribution than one draw."""
         strongest = max(self._sources.values(), key=lambda source: source.power).link
-        taken = self._fixed()[1]
+        taken = self._fixed().drawn
         channels = probes.probe(self._model, self.link if taken else strongest)
         if not probes.is_gaussian(channels):
             warn(
@@ -273,8 +278,8 @@ class Drawn(PreparedModel):
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
         if not self.link.moving:
             simple = len(self.link.clusters) == 1 and not self.link.direct
-            taken = simple or self._fixed()[1]
-            whole = taken and (len(self.delays_s) == 1 or not self._plan.additive)
+            taken = simple or self._fixed().drawn
+            whole = taken and (len(self.delays_s) == 1 or not self._additive)
             taps = (self.taps if whole else self._free)(size, rng, dtype)
             return still_fading(self.link, self.delays_s, taps, size, dtype)
         check_realization((size, len(self._sources), SINUSOIDS, *self.shape))
@@ -286,7 +291,7 @@ class Drawn(PreparedModel):
             gains *= phasor(rng.random((*shape, 1)), dtype)
             parts.append(matrix_waves(index, self.doppler(index).shifts(shape, rng), gains))
         fading = Fading(parts, self.delays_s, self.shape, size, dtype)
-        for wave in self._fixed()[0]:
+        for wave in self._fixed().waves:
             fading = fading.plus(wave)
         return fading
 
@@ -314,7 +319,7 @@ class Drawn(PreparedModel):
         check_covariance(self.link, lag_s)
         if "realize" in self._own and not np.array_equal(self.delays_s, self.link.delays_s):
             estimates.note()
-            own = [wave for wave in self.waves if index == 0 and wave is not self.link.direct]
+            own = self._still_waves(thorough=True) if index == 0 else ()
             return np.asarray(self._realised[index] - wave_covariance(own, 0))
         if (source := self._sources.get(index)) is None:
             return np.zeros((math.prod(self.shape),) * 2, complex)

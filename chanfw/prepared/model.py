@@ -329,6 +329,11 @@ class _Plus(Wrapper):
         return np.asarray(self.inner.draw(size, rng, dtype) + self._wave.matrix.astype(dtype))
 
     @override
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+        channels += self._wave.matrix.astype(channels.dtype)
+
+    @override
     def singular_values(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> None:
         return None
 

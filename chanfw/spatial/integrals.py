@@ -5,7 +5,7 @@ import numpy as np
 from chanfw.arrays.steering import Steering
 from chanfw.errors import warn
 from chanfw.numerics.phasors import harmonic_sums, harmonics, phasor, unit_vectors
-from chanfw.numerics.quadrature import series_length
+from chanfw.numerics.quadrature import corners, series_length
 from chanfw.numerics.threads import blocks
 from chanfw.spectra.angles import NO_EDGES, Angles, Lobe, Nodes
 from chanfw.values import Array
@@ -89,6 +89,8 @@ def nodes_for(array: Steering, spectrum: Angles, extra: float = 0, scale: float 
     edges = array.edges
     if not spectrum.planar and len(edges) > 200:  # a tabulated pattern: fewer, even cuts will do
         edges = np.linspace(-np.pi, np.pi, 91)
+    elif not spectrum.planar and len(edges):  # the cuts that closed in on a kink are not needed
+        edges = np.union1d(edges[1:][np.diff(edges) > 5e-3], corners(edges, 48))
     spread = any(lobe.elevation and not lobe.elevation.by_nodes for lobe in spectrum.lobes())
     heights = array.heights if spread else NO_EDGES
     return spectrum.rule(scale * bandwidth(array, spectrum, extra), edges, heights)

@@ -159,7 +159,7 @@ def view(spectrum: object) -> Angles:
     return Angles(spectrum)
 
 
-angles_of = Memo(view, 64)
+angles_of = Memo(view, 256)
 
 
 def all_planar(spectra: Sequence[object]) -> bool:

@@ -12,6 +12,7 @@ from chanfw.measuring.base import Metric
 from chanfw.prepared.generator import ChannelGenerator
 from chanfw.sweeps.axes import Axis, describe, label, length, points
 from chanfw.sweeps.paths import Change, assign
+from chanfw.sweeps.recorded import Recorded
 from chanfw.sweeps.routes import find_routes
 from chanfw.values import keywords
 
@@ -123,7 +124,7 @@ class Resolver:
             )
 
     def _check_effects(self, studies: dict[tuple[int, ...], tuple[Setup, int]]) -> None:
-        """Warn of an axis of a link function along which no study differs from another."""
+        """Warn of a swept name that makes no study differ from what it would be without."""
         digester = Digester()
 
         @functools.cache
@@ -132,15 +133,36 @@ class Resolver:
             failed = isinstance(link, Exception)
             return str(index) if failed else digester((link, dict(models), dict(metrics[number])))
 
+        def is_ignored(name: str) -> bool:
+            for values, (setup, _) in zip(points(self._axes), studies.values(), strict=True):
+                without = self._built_link({k: v for k, v in values.items() if k != name})
+                if isinstance(without, Exception) or digester(without) != digester(setup.link):
+                    return False
+            return True
+
+        function = not isinstance(self._link, Link | Recorded)
+        named = {*keywords(self._link)} if function else set()
         for place, axis in enumerate(self._axes):
-            roots = {route.root for name in axis for route in self._routes[name]}
+            own = {name: self._routes[name] for name in axis}
+            loose = [
+                n
+                for n, (r, *more) in own.items()
+                if r.root == "function" and r.path[0] not in named and not more
+            ]
             varied = any(len(set(map(label, values))) > 1 for values in axis.values())
             pairs = ((i, (*i[:place], 0, *i[place + 1 :])) for i in studies if i[place])
-            if roots == {"function"} and varied and all(digest(a) == digest(b) for a, b in pairs):
-                name = next(iter(axis))
+            if function and (name := next(filter(is_ignored, loose), None)):
                 known = {k for m in self._groups["metrics"].values() for k in keywords(type(m))}
-                hint = f" {suggest(name, known | set(keywords(self._link)))}"
                 warn(
-                    f"Sweeping {name!r} changes nothing: the link function ignores it, or another "
-                    f"axis overrules it.{hint * (name not in keywords(self._link))}"
+                    f"Sweeping {name!r} changes nothing: the link function takes it and ignores "
+                    f"it. {suggest(name, known | named)}"
+                )
+            elif (
+                varied
+                and (function or len(self._axes) > 1)
+                and all(digest(a) == digest(b) for a, b in pairs)
+            ):
+                warn(
+                    f"Sweeping {next(iter(axis))!r} changes nothing: another axis overrules it, "
+                    "or the link function ignores it. Leave it out."
                 )

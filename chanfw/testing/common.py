@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import override
 
 from chanfw.arrays.patterns import CosinePattern
-from chanfw.errors import ChanfwError, ChanfwWarning, brief, explain
+from chanfw.errors import ChanfwError, ChanfwWarning, brief, explain, printable
 from chanfw.link.link import Link
 from chanfw.values import Array, frozen
 
@@ -20,6 +21,10 @@ SIGMAS = 5.5  # a right component fails one such comparison in 25 million
 
 class ConformanceError(AssertionError):
     """A component failed a check. The message shows what was found and what was expected."""
+
+    @override
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class Subject(NamedTuple):

@@ -1,6 +1,7 @@
 import functools
 import json
 import shutil
+import subprocess
 import sys
 import types
 from pathlib import Path
@@ -171,3 +172,23 @@ def test_a_half_finished_checkpoint_of_release_0_1_resumes(tmp_path):
     unbroken = [12.53915671, 11.66994641, 9.14801092, 6.39324244]
     unbroken += [11.45027393, 10.59299857, 8.60730524, 6.06575014]
     assert [row["value"] for row in resumed.rows] == pytest.approx(unbroken, abs=1e-6)
+
+
+SCRIPT = """
+import sys, numpy as np, chanfw as cf
+GAINS, shape = {"own", 2.0}, sys.argv[1]  # `shape` is no more than a namesake of an attribute
+class Own(cf.Metric):
+    def per_trial(self, channels):
+        return np.full(channels.shape[0], len(GAINS)) * abs(channels[:, 0, 0])
+rx = cf.ULA(1, pattern=lambda azimuth, elevation: np.cos(azimuth / 2))
+study = cf.Scenario(cf.Link(cf.ULA(1), rx, arrival=cf.Isotropic())).compare(m=cf.Rays(2))
+print(study.measure(own=Own()).run(100, checkpoint="c").value())
+"""
+
+
+def test_a_script_resumes_in_another_process(tmp_path):
+    def run(word):
+        command = [sys.executable, "-W", "error", "-c", SCRIPT, word]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+
+    assert run("first") == run("second")

@@ -163,6 +163,17 @@ def test_a_plugin_that_ignores_the_line_of_sight_is_told():
     assert_mean(fading.at([0]), 0.5**0.5)
 
 
+def test_a_line_of_sight_that_takes_no_power_from_the_rest_is_admitted():
+    class Added(cf.ChannelGenerator):
+        def draw(self, link, size, rng):
+            return White().draw(link, size, rng) + (link.direct.matrix if link.direct else 0)
+
+    link = BARE.replace(line_of_sight=cf.LineOfSight(0))
+    assert_mean(abs(Added().realize(link, size=2000, rng=1).at([0])) ** 2, 1.5)
+    with pytest.warns(cf.ChanfwWarning, match="do not add up"):
+        Added().realize(link.replace(doppler_hz=9))
+
+
 def test_taps_of_a_plugin_that_do_not_add_up_are_admitted():
     class OnOff(cf.ChannelGenerator):
         def draw(self, link, size, rng):

@@ -76,6 +76,9 @@ def test_a_keyword_that_the_function_reads_stays_with_it():
     ("axes", "message"),
     [
         ({"snr_dB": [0, 20]}, "'snr_dB' changes nothing.*Did you mean 'snr_db'"),
+        ({"snr_dB": [20]}, "'snr_dB' changes nothing"),
+        ({("spread", "sprad"): [1, 9]}, "'sprad' changes nothing.*Did you mean 'spread'"),
+        ({"rx": [cf.ULA(2, 1), TWO], "rx.spacing": [1, 2]}, "'rx' changes nothing"),
         ({"spread": [1, 9], "arrival.spread_deg": [2, 5]}, "'spread' changes nothing"),
     ],
 )
