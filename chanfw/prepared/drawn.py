@@ -4,6 +4,7 @@ Flat metrics see `draw` on the whole link. Taps are draws on each tap's own flat
 up to that. What fades in time is a sum of draws, less their mean, which stays as it is.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
-from chanfw.errors import ChanfwError, ContractError, warn
+from chanfw.errors import ContractError, warn
 from chanfw.fading.fading import Fading, matrix_waves
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Motion
@@ -79,7 +80,7 @@ class Drawn(PreparedModel):
     def _takes(self, link: Link) -> bool:
         try:
             self._draw(link, 1, streams.substream(0), np.complex128)
-        except ValueError as error:
+        except Exception as error:  # a fault of its own shows again on the flat links
             return isinstance(error, ContractError)
         return True
 
@@ -99,7 +100,9 @@ class Drawn(PreparedModel):
     @override
     def delays_s(self) -> Array:
         if "realize" in self._own:
-            return declared_fading(self._model, self._still, 1, streams.substream(0), "D").delays_s
+            with contextlib.suppress(Exception):  # it raises again for those who need its taps
+                rng = streams.substream(0)
+                return declared_fading(self._model, self._still, 1, rng, "D").delays_s
         return self._parent.delays_s if self._parent else self.link.delays_s
 
     @lazy
@@ -204,7 +207,7 @@ class Drawn(PreparedModel):
         try:
             if len(self.delays_s) == 1 or not self._additive:
                 return False
-        except (ChanfwError, NotImplementedError):  # flat metrics need no taps; others will say so
+        except Exception:  # flat metrics need no taps; others will say so
             return False
         if "realize" in self._own or (math.prod(self.shape) > _REGRESSED and not self._alike):
             return True

@@ -91,6 +91,18 @@ def test_a_replaced_realize_decides_the_covariance_at_a_lag():
     assert run(link, cf.Capacity(10, method="exact"), Slow()).details[0]["route"] == "exact"
 
 
+@pytest.mark.parametrize("parent", [cf.Iid, White])
+def test_a_model_that_refuses_to_be_realised_still_has_its_flat_metrics(parent):
+    class Timeless(parent):
+        def realize(self, link, **options):
+            raise NotImplementedError
+
+    link = BARE.replace(clusters=cf.exponential_profile(1e-7, taps=2))
+    for model in (Timeless(), cf.Separable(Timeless())):
+        capacity = run(link, cf.Capacity(10), model)
+        assert abs(capacity.value() - cf.telatar_capacity(3, 2, 10)) < SIGMAS * capacity.stderr()
+
+
 def test_a_subclass_keeps_its_parents_line_of_sight_in_step():
     link = LINK.replace(line_of_sight=SIGHT, doppler_hz=40)
     found, right = (
