@@ -1,6 +1,9 @@
 """Signs that measured channels hold something other than the channel."""
 
+from typing import NamedTuple
+
 import numpy as np
+from typing_extensions import override
 
 from chanfw.errors import warn
 from chanfw.values import Array
@@ -8,16 +11,34 @@ from chanfw.values import Array
 _REMEDY = "If they are unused subcarriers or lost packets, leave them out."
 
 
-def _across_gap(powers: Array, least: int, gap_db: float) -> tuple[Array, float] | None:
-    """Return the smaller side of the widest gap between levels, and its level over the other's."""
-    order = np.argsort(powers)
+class _Gap(NamedTuple):
+    """The widest gap between levels, and the smaller group beside it. All sizes are in dB."""
+
+    width: float
+    few: Array
+    offset: float  # of that group from the others
+    spread: float  # of the others
+
+    @override
+    def __str__(self) -> str:
+        return (
+            f"lie {abs(self.offset):.0f} dB {'above' if self.offset > 0 else 'below'} the others."
+        )
+
+
+def _widest_gap(powers: Array, least: int) -> _Gap | None:
+    """Find a gap with `least` powers or more on each side, and hardly any within it."""
+    order, strays = np.argsort(powers), least // 4
     levels = 10 * np.log10(powers[order].clip(1e-300))
-    gaps = np.diff(levels)[least - 1 : len(levels) - least]
-    if not len(gaps) or gaps.max() < gap_db:
+    inner = levels[least - 1 : len(levels) - least + 1]
+    if len(inner) < strays + 2:
         return None
-    low, high = np.split(np.arange(len(order)), [int(gaps.argmax()) + least])
-    few, many = (low, high) if len(low) <= len(high) else (high, low)
-    return np.sort(order[few]), float(np.median(levels[few]) - np.median(levels[many]))
+    widths = inner[strays + 1 :] - inner[: -strays - 1]
+    start = int(widths.argmax())
+    cut = least + start + int(np.diff(inner[start : start + strays + 2]).argmax())
+    few, many = sorted(np.split(np.arange(len(order)), [cut]), key=len)
+    low, middle, high = np.quantile(levels[many], [0.1, 0.5, 0.9])
+    return _Gap(widths[start], np.sort(order[few]), np.median(levels[few]) - middle, high - low)
 
 
 def _fault(channels: Array) -> str | None:
@@ -28,13 +49,10 @@ def _fault(channels: Array) -> str | None:
         return f"{zeros:,} of {count:,} samples are all zeros, which count as fades."
     _, repeats = np.unique(flat @ np.exp(1j * np.arange(flat.shape[1]) ** 2), return_counts=True)
     stuck = repeats[repeats >= max(8, 20 * np.quantile(repeats, 0.9))].sum()
-    if stuck > count / 200:
+    if stuck > count / 1000:
         return f"{stuck:,} of {count:,} samples repeat the same values, while the others vary."
-    if found := _across_gap(powers, max(10, count // 200), 6):
-        side = "above" if found[1] > 0 else "below"
-        return (
-            f"{len(found[0]):,} of {count:,} samples lie {abs(found[1]):.0f} dB {side} the others."
-        )
+    if (gap := _widest_gap(powers, max(10, count // 200))) and gap.width >= 6:
+        return f"{len(gap.few):,} of {count:,} samples {gap}"
     return None
 
 
@@ -47,13 +65,11 @@ def _fault_along_axes(channels: Array, samples: tuple[int, ...]) -> str | None:
         present = np.flatnonzero(means)
         if len(present) < 8 or powers.size < 32 * length:
             continue
-        found = _across_gap(means[present], 1, 6)
-        if found and (found[1] > 8 or found[1] < -20):
-            shown = ", ".join(map(str, present[found[0]][:12])) + ", ..." * (len(found[0]) > 12)
-            side = "above" if found[1] > 0 else "below"
-            return (
-                f"along sample axis {axis}, {shown} lie {abs(found[1]):.0f} dB {side} the others."
-            )
+        gap = _widest_gap(means[present], 1)
+        # Fading takes single indices far below the rest, but not far above.
+        if gap and gap.width >= max(5, gap.spread * (1.3 if gap.offset > 0 else 2.5)):
+            shown = ", ".join(map(str, present[gap.few][:12])) + ", ..." * (len(gap.few) > 12)
+            return f"along sample axis {axis}, {shown} {gap}"
     return None
 
 

@@ -37,10 +37,11 @@ def test_padding_is_noticed_wherever_channels_go_in(tmp_path, kind, use):
     assert len(caught) == 1
 
 
-def test_subcarriers_that_stand_out_only_on_average_are_named(tmp_path):
+@pytest.mark.parametrize(("gain", "side"), [(5, "above"), (0.2, "below")])
+def test_subcarriers_that_stand_out_only_on_average_are_named(tmp_path, gain, side):
     values = capture((1, 1))
-    values[:, UNUSED] *= 5
-    with pytest.warns(cf.ChanfwWarning, match="axis 1, 0, 29, 30, 31, 32 lie 14 dB above"):
+    values[:, UNUSED] *= gain
+    with pytest.warns(cf.ChanfwWarning, match=f"axis 1, 0, 29, 30, 31, 32 lie 14 dB {side}"):
         read(tmp_path, values)
 
 

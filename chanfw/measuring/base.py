@@ -16,9 +16,9 @@ from chanfw.prepared.generator import ChannelGenerator
 from chanfw.values import Array, Component
 
 
-def _by_draws(metric: "Metric", channels: ArrayLike) -> Array:
+def _by_draws(self: "Metric", channels: ArrayLike) -> Array:
     """Return one number for each matrix of shape (..., rx, tx)."""
-    return np.array(metric.from_draws(Draws.of(channels))).reshape(np.shape(channels)[:-2])
+    return np.array(self.from_draws(Draws.of(channels))).reshape(np.shape(channels)[:-2])
 
 
 class Metric(Component, ABC):

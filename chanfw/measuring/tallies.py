@@ -17,7 +17,8 @@ _HEAD = 2**14  # first values, kept for plots of the distribution
 _EXACT = 2**18  # values that a distribution keeps one by one
 _DROPPED_BITS = 38  # of a double's 52, which leaves bins 2**-14 of their value wide at most
 _GROUPS = 16
-_FEW = 100  # trials, or events, below which a mean is not taken to be normal
+_FEW = 40  # trials, below which the spread of a mean is itself uncertain
+_RARE = 100  # events, below which their count is not taken to be normal
 _THIN = 1000  # the same for the trials beyond a quantile
 
 
@@ -84,7 +85,7 @@ class Moments:
         """Return the standard error, widened to the 95% interval of few trials or few events."""
         count, mean, scatter = self.count, float(self.means[0]), float(self.scatter[0, 0])
         events = round(count * min(mean, 1 - mean))
-        binary = 0 <= events < _FEW and math.isclose(scatter, events * (1 - events / count))
+        binary = 0 <= events < _RARE and math.isclose(scatter, events * (1 - events / count))
         if binary and np.isin(self.head, (0, 1)).all():  # Clopper and Pearson's far side
             high = special.betaincinv(events + 1, count - events, 0.975)
             return float(high - events / count) / Z95
