@@ -30,6 +30,7 @@ from .fitting.angles import bartlett as bartlett, capon as capon, fit_clusters a
 from .fitting.models import fit as fit, load_model as load_model, save_model as save_model
 from .fitting.ranking import Ranking as Ranking, rank_models as rank_models
 from .formats.realisations import export_fading as export_fading
+from .link.cell import Cell as Cell
 from .link.cluster import (
     Cluster as Cluster,
     LineOfSight as LineOfSight,
@@ -44,7 +45,12 @@ from .link.doppler import (
 )
 from .link.link import Link as Link
 from .link.views import End as End, Tap as Tap, Term as Term, Wave as Wave
-from .measuring.base import CovarianceMetric as CovarianceMetric, Metric as Metric
+from .measuring.base import (
+    CovarianceMetric as CovarianceMetric,
+    Metric as Metric,
+    ModelMetric as ModelMetric,
+    PreparedMetric as PreparedMetric,
+)
 from .measuring.draws import Draws as Draws
 from .measuring.tallies import Distribution as Distribution, Estimate as Estimate
 from .metrics.capacity import Capacity as Capacity
@@ -60,11 +66,13 @@ from .metrics.distances import (
 )
 from .metrics.diversity import DiversityGain as DiversityGain
 from .metrics.eigenvalues import DegreesOfFreedom as DegreesOfFreedom, Eigenvalue as Eigenvalue
+from .metrics.estimation_error import EstimationError as EstimationError
 from .metrics.maximum_ratio import (
     mrc_diversity_gain_db as mrc_diversity_gain_db,
     mrc_outage_probability as mrc_outage_probability,
 )
 from .metrics.outage import OutageCapacity as OutageCapacity, OutageProbability as OutageProbability
+from .metrics.spectral_efficiency import SpectralEfficiency as SpectralEfficiency
 from .metrics.water_filling import WaterFillingCapacity as WaterFillingCapacity
 from .metrics.wideband import WidebandCapacity as WidebandCapacity
 from .models.abdi_kaveh import AbdiKaveh as AbdiKaveh

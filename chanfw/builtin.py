@@ -26,6 +26,7 @@ _CLASSES: dict[str, Any] = {
     "positions": cf.Positions,
     "cosine-pattern": cf.CosinePattern,
     "link": cf.Link,
+    "cell": cf.Cell,
     "cluster": cf.Cluster,
     "line-of-sight": cf.LineOfSight,
     "jakes-doppler": cf.JakesDoppler,
@@ -55,6 +56,8 @@ _CLASSES: dict[str, Any] = {
     "covariance-distance": cf.CovarianceDistance,
     "correlation-matrix-distance": cf.CorrelationMatrixDistance,
     "pdf-distance": cf.PdfDistance,
+    "spectral-efficiency": cf.SpectralEfficiency,
+    "estimation-error": cf.EstimationError,
 }
 
 
@@ -70,12 +73,15 @@ def _examples() -> dict[str, dict[str, Any]]:
         "uca": {"radius": 0.5},
         "positions": {"xyz": [[0, 0, 0], [0.1, 0.5, 0], [0.3, 0, 0.5]]},
         "link": {"tx": cf.ULA(2), "rx": cf.ULA(3), "arrival": cf.Laplacian(30, 10)},
+        "cell": {"links": [cf.Link(cf.ULA(1), cf.ULA(3), arrival=cf.Laplacian(30, 10))] * 2},
         "cluster": {"arrival": cf.Laplacian(30, 10)},
         "full-covariance": {"matrix": cf.exponential_correlation(6, 0.5 + 0.4j), "rx": 3},
         "separable": {"generator": cf.AbdiKaveh(5)},
         "abdi-kaveh": {"beamwidth_deg": 5},
         "rician": {"scattered": cf.Kronecker(), "mean": np.full((3, 2), 0.3 + 0.4j)},
         "replay": {"channels": np.exp(1j * np.arange(60) ** 2).reshape(10, 3, 2)},
+        "estimation-error": {"pilots": [0, 1, 0]},
+        "spectral-efficiency": {"pilots": [0, 1, 0]},
         "wideband-capacity": {"bandwidth_hz": 20e6, "subcarriers": 8},
     }
 

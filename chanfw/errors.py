@@ -55,13 +55,13 @@ def printable(text: str) -> str:
     return text
 
 
-def warn(message: str) -> None:
-    """Issue a `ChanfwWarning` that points at the nearest caller outside chanfw."""
+def warn(message: str, category: type[Warning] = ChanfwWarning) -> None:
+    """Issue a warning that points at the nearest caller outside chanfw."""
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_code.co_filename.startswith((_PACKAGE, "<attrs")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(printable(message), ChanfwWarning, stacklevel=level)
+    warnings.warn(printable(message), category, stacklevel=level)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -46,11 +46,20 @@ T = TypeVar("T")
 
 
 class Check:
-    """An attrs validator. Use `on` to check an argument of a function in the same way."""
+    """An attrs validator. Use `on` to check an argument of a function in the same way.
 
-    def __init__(self, convert: Callable[[str, Any], Any], optional: bool = False) -> None:
-        self._convert = convert
-        self._optional = optional
+    A value for which `is_plain` holds is taken as it is, which is quicker.
+    """
+
+    def __init__(
+        self,
+        convert: Callable[[str, Any], Any],
+        optional: bool = False,
+        *,
+        is_plain: Callable[[Any], bool] = lambda _: False,
+    ) -> None:
+        self._convert, self._optional = convert, optional
+        self.is_plain = is_plain
 
     def on(self, name: str, value: Any) -> Any:
         """Return the value in its plain form, or raise an error that calls it `name`."""
@@ -58,6 +67,8 @@ class Check:
 
     def __call__(self, owner: object, field: Any, value: Any) -> None:
         """Check a field of a value that is being made."""
+        if self.is_plain(value) or (value is None and self._optional):
+            return
         plain = self.on(f"{type(owner).__name__}.{field.name}", value)
         object.__setattr__(owner, field.name, plain)
 
@@ -91,7 +102,10 @@ def real(
             f"{name} is {brief(value)}. Give a finite number{allowed}. {hint}".rstrip()
         )
 
-    return Check(convert, optional)
+    def is_plain(value: Any) -> bool:
+        return type(value) is float and low <= value <= high and above < value < below
+
+    return Check(convert, optional, is_plain=is_plain)
 
 
 def _frequency(lowest: float, remedy: str, optional: bool) -> Check:
@@ -113,7 +127,7 @@ def carrier(*, optional: bool = False) -> Check:
 
 def same_carrier(name: str, carrier_hz: object, *arrays: object) -> None:
     """Warn if an array was given for another carrier than the one called `name`."""
-    for own in (getattr(array, "carrier_hz", None) for array in arrays):
+    for own in (getattr(array, "carrier_hz", None) for array in arrays) if carrier_hz else ():
         numeric = isinstance(own, numbers.Real) and isinstance(carrier_hz, numbers.Real)
         if numeric and not math.isclose(own, carrier_hz, rel_tol=1e-3):  # type: ignore[arg-type]
             warn(
@@ -166,7 +180,7 @@ def instance(kind: type, *, optional: bool = False) -> Check:
         wanted = "true or false" if kind is bool else f"a value of type {kind.__name__}"
         raise ChanfwError(f"{name} is {brief(value)}. Give {wanted}.")
 
-    return Check(convert, optional)
+    return Check(convert, optional, is_plain=lambda value: isinstance(value, kind))
 
 
 def sequence(each: Check) -> Check:
@@ -177,6 +191,8 @@ def sequence(each: Check) -> Check:
         items = tuple(value) if iterable else ()
         if not items:
             raise ChanfwError(f"{name} is {brief(value)}. Give a list of at least one item.")
+        if all(map(each.is_plain, items)):
+            return items
         return tuple(each.on(f"{name}[{index}]", item) for index, item in enumerate(items))
 
     return Check(convert)

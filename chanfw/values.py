@@ -100,10 +100,12 @@ def _accepted(target: Any) -> dict[str, inspect.Parameter] | None:
 def check_keywords(target: Any, names: Iterable[str], forwarded_to: Any = None) -> None:
     """Refuse a keyword that a class or function does not take, and offer the nearest."""
     known = keywords(target) | keywords(forwarded_to) if forwarded_to else _accepted(target)
-    for name in names if known is not None else ():
-        if name not in (known or ()):
+    if known is None:
+        return
+    for name in names:
+        if name not in known:
             raise KeywordError(
-                f"{target.__name__} has no parameter {name!r}. {suggest(name, known or ())}"
+                f"{target.__name__} has no parameter {name!r}. {suggest(name, known)}"
             )
 
 

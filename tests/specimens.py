@@ -109,3 +109,14 @@ class KillsItsWorker(Power):
         except FileExistsError:
             return super().per_trial(channels)
         os._exit(1)
+
+
+@attrs.frozen
+class NotesItsProcess(cf.Kronecker):
+    """Leaves a file named after each process that sets it up."""
+
+    folder: str = ""
+
+    def modes(self, link):
+        open(os.path.join(self.folder, str(os.getpid())), "w").close()
+        return super().modes(link)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from chanfw import fields
 from chanfw.arrays.ula import ULA
 from chanfw.errors import ChanfwError, require
+from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link
 from chanfw.models.kronecker import Kronecker
@@ -17,7 +18,7 @@ from chanfw.numerics import streams
 from chanfw.numerics.hermitian import partial_traces
 from chanfw.numerics.streams import Seed
 from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.prepared.model import LINK, wave_covariance
+from chanfw.prepared.model import wave_covariance
 from chanfw.values import Array
 
 __all__ = ["CommPyChannel"]
@@ -39,13 +40,13 @@ class CommPyChannel(_Base):  # type: ignore[misc]
     def __init__(
         self,
         generator: ChannelGenerator,
-        link: Link,
+        link: Link | Cell,
         *,
         vector_rate_hz: float | None = None,
         noise_std: float | None = None,
         rng: Seed = None,
     ) -> None:
-        rx, tx = LINK.on("link", link).shape
+        rx, tx = LINK_OR_CELL.on("link", link).shape
         super().__init__(tx, rx, noise_std)
         self._source, self._sent = streams.generator(rng), 0
         self._rate = fields.rate(optional=True).on("vector_rate_hz", vector_rate_hz)
@@ -79,9 +80,14 @@ class CommPyChannel(_Base):  # type: ignore[misc]
         unit.on("The power of fading_param", math.prod(powers) + np.mean(abs(mean) ** 2))
         scattered = Kronecker(tx_matrix=tx / powers[0], rx_matrix=rx / powers[1])
         bare = {"tx": ULA(self.nb_tx), "rx": ULA(self.nb_rx), "clusters": [Cluster()]}
-        self._use(Rician(scattered, mean), self._link.replace(**bare, line_of_sight=None))
+        link = self._link
+        if isinstance(link, Cell):
+            if link.moving and self._rate:
+                raise ChanfwError("A cell's users have no one motion to keep. Give a Link instead.")
+            link = link.links[0]
+        self._use(Rician(scattered, mean), link.replace(**bare, line_of_sight=None, gain_db=0))
 
-    def _use(self, generator: ChannelGenerator, link: Link) -> None:
+    def _use(self, generator: ChannelGenerator, link: Link | Cell) -> None:
         prepare(generator, link)  # a link that is refused changes nothing
         self._fading = generator.realize(link, rng=self._source) if self._rate else None
         self._generator, self._link = generator, link

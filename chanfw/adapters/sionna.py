@@ -2,13 +2,15 @@
 
 import inspect
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from chanfw import fields
+from chanfw import fields, limits
 from chanfw.errors import ChanfwError, require, warn
 from chanfw.fading.fading import Fading
+from chanfw.link.cell import Cell, checked_list, is_list
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
@@ -22,8 +24,43 @@ _Base: Any = _channel.ChannelModel
 _torch = require("torch", "sionna")
 
 
+def _grid(given: Any) -> list[Sequence[Link]]:
+    """Return a row of links for each receiver, with one from each transmitter."""
+    if isinstance(given, Cell):
+        rows = [given.links] if given.uplink else [[link] for link in given.links]
+    elif is_list(given):
+        items = list(given)
+        rows = items if items and all(map(is_list, items)) else [items]
+    else:
+        rows = [[LINK.on("link", given)]]
+    grid = [
+        fields.sequence(LINK).on(f"link[{i}]" if rows[1:] else "link", r)
+        for i, r in enumerate(rows)
+    ]
+    for index in (i for i, row in enumerate(grid) if len(row) != len(grid[0])):
+        raise ChanfwError(
+            f"link[{index}] has {len(grid[index])} links, but link[0] has {len(grid[0])}. Give "
+            "each receiver one from every transmitter."
+        )
+    checked_list([link for row in grid for link in row])
+    return grid
+
+
+def _caller(*kinds: type) -> dict[str, Any]:
+    """Return the variables of a calling Sionna block, which tells a model nothing of itself."""
+    frame = inspect.currentframe()
+    for _ in range(10):
+        frame = frame and frame.f_back
+        if frame and isinstance(frame.f_locals.get("self"), kinds):
+            return dict(frame.f_locals)
+    return {}
+
+
 class SionnaChannel(_Base):  # type: ignore[misc]
     """A generator and a link, for Sionna's `OFDMChannel` and `TimeChannel`.
+
+    For several transmitters or receivers, `link` is a `Cell`, a list with a link from each
+    transmitter, or such a list for each receiver. All links fade independently.
 
     Each call draws new realisations, as Sionna's own models do. With `continuous`, they are kept
     and the clock runs on by `advance` time steps a call, or by as many as were asked for.
@@ -34,7 +71,7 @@ class SionnaChannel(_Base):  # type: ignore[misc]
     def __init__(
         self,
         generator: ChannelGenerator,
-        link: Link,
+        link: Link | Cell | Sequence[Link] | Sequence[Sequence[Link]],
         *,
         continuous: bool = False,
         advance: int | None = None,
@@ -44,7 +81,7 @@ class SionnaChannel(_Base):  # type: ignore[misc]
     ) -> None:
         super().__init__(precision=precision, device=device)
         self._generator = fields.instance(ChannelGenerator).on("generator", generator)
-        self._link = LINK.on("link", link)
+        self._grid, self._single = _grid(link), isinstance(link, Link)
         self._continuous = fields.instance(bool).on("continuous", continuous)
         self._advance = fields.integer(0, optional=True).on("advance", advance)
         if advance is not None and not continuous:
@@ -65,40 +102,59 @@ class SionnaChannel(_Base):  # type: ignore[misc]
     def __call__(
         self, batch_size: int, num_time_steps: int, sampling_frequency: float
     ) -> tuple[Any, Any]:
-        """Return gains (batch, 1, rx, 1, tx, taps, steps) and delays (batch, 1, 1, taps)."""
+        """Return gains (batch, receivers, rx, transmitters, tx, taps, steps), and the delays."""
         size = fields.integer(1).on("batch_size", int(batch_size))
         steps = fields.integer(1).on("num_time_steps", int(num_time_steps))
         rate = fields.real(above=0).on("sampling_frequency", float(sampling_frequency))
         if steps > 1 and rate not in self._rates:
             self._rates.add(fields.rate().on("sampling_frequency", rate))
+        grid = self._links()
+        links = [link for row in grid for link in row]
         if self.fading is None or not self._continuous:
             dtype = np.complex64 if self.precision == "single" else np.complex128
             source = self._source or require("sionna.phy", "sionna").config.np_rng
-            self.fading = self._generator.realize(self._link, size=size, rng=source, dtype=dtype)
-        elif self.fading.size != size:
-            raise ChanfwError(
-                f"batch_size is {size}, but the running channel has {self.fading.size}. Keep it "
-                "the same, or call reset()."
+            self.fading = self._generator.realize(
+                links if links[1:] else links[0], size=size, rng=source, dtype=dtype
             )
-        self._check_window(self.fading, rate)
-        taps = self.fading.at(self.time_s + np.arange(steps) / rate)
+        elif (running := (self.fading.batch_shape[-1], len(self.fading.members))) != (
+            size,
+            len(links),
+        ):
+            raise ChanfwError(
+                f"batch_size is {size}, but the running channel has {running[0]}; and its links "
+                f"are {len(links)} and {running[1]}. Keep both the same, or call reset()."
+            )
+        members, (rx, tx) = self.fading.members, self.fading.shape
+        paths = max(len(member.delays_s) for member in members)
+        shape = (size, len(grid), rx, len(grid[0]), tx, paths, steps)
+        limits.check_memory("The gains", shape, self.fading.dtype.itemsize, "Use a smaller batch")
+        gains, delays = _torch.zeros(shape, dtype=self.cdtype), np.zeros((len(links), paths))
+        for index, member in enumerate(members):
+            self._check_window(member, rate)
+            taps = _torch.from_numpy(member.at(self.time_s + np.arange(steps) / rate))
+            (row, column), count = divmod(index, len(grid[0])), len(member.delays_s)
+            gains[:, row, :, column, :, :count] = taps.permute(0, 3, 4, 2, 1)
+            delays[index, :count] = member.delays_s
         if self._continuous:
             self.time_s += (steps if self._advance is None else self._advance) / rate
-        gains = _torch.from_numpy(taps).permute(0, 3, 4, 2, 1)[:, None, :, None]
-        delays = _torch.tensor(self.fading.delays_s.tolist(), dtype=self.dtype).repeat(
-            size, 1, 1, 1
-        )
-        return gains.contiguous().to(self.device), delays.to(self.device)
+        each = _torch.tensor(delays.reshape(len(grid), -1, paths), dtype=self.dtype)
+        return gains.to(self.device), each.repeat(size, 1, 1, 1).to(self.device)
+
+    def _links(self) -> list[Sequence[Link]]:
+        """Return the grid for the calling block's signal. One link is repeated for all who send."""
+        signal = _caller(_channel.OFDMChannel, _channel.TimeChannel).get("x")
+        if signal is None or (count := signal.shape[1]) == len(self._grid[0]):
+            return self._grid
+        if not self._single:
+            raise ChanfwError(
+                f"The signal has {count} transmitters, but link has {len(self._grid[0])}. Give a "
+                "link from each transmitter to each receiver."
+            )
+        return [[self._grid[0][0]] * count]
 
     def _check_window(self, fading: Fading, rate: float) -> None:
         """Warn, once, if the Sionna block that is calling cuts off paths with its `l_max`."""
-        frame = inspect.currentframe()
-        for _ in range(6):  # Sionna gives a model no other way to learn of its window
-            frame = frame and frame.f_back
-            caller = frame.f_locals.get("self") if frame else None
-            if isinstance(caller, _channel.GenerateTimeChannel):
-                break
-        else:
+        if (caller := _caller(_channel.GenerateTimeChannel).get("self")) is None:
             return
         if (window := caller.l_max / rate) in self._windows or fading.delays_s.max() <= window:
             return

@@ -1,5 +1,6 @@
 """The `ArrayGeometry` contract."""
 
+import contextlib
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields, limits
 from chanfw.arrays.steering import Steering, steering_of, turn_of
+from chanfw.digests import Digester
 from chanfw.errors import ChanfwError, ContractError, warn
 from chanfw.members import returned
 from chanfw.numerics.phasors import unit_vectors
@@ -78,6 +80,19 @@ class ArrayGeometry(Component):
         both = np.zeros((azimuth.size, len(self), 2), complex)
         both[..., : len(steered)] = steered.T
         return both.reshape(*azimuth.shape, len(self), 2)
+
+
+def is_same(first: ArrayGeometry, second: ArrayGeometry) -> bool:
+    """Tell whether two arrays are equal, also if their class cannot compare them."""
+    if first is second:
+        return True
+    with contextlib.suppress(ValueError):  # a dataclass that holds a NumPy array
+        if first == second:
+            return True
+        if type(first) is not type(second) or type(first).__module__.startswith("chanfw."):
+            return False
+    digest = Digester()
+    return digest(first) == digest(second)
 
 
 def modelled(array: ArrayGeometry) -> Steering:

@@ -47,7 +47,9 @@ class Mounted(ArrayGeometry):
     )
 
     def __attrs_post_init__(self) -> None:
-        ArrayGeometry.field(self, 0)  # checks every part against the number of elements
+        len(self)  # checks the places
+        if not (self.pattern is None and self.slant_deg is None and self.coupling is None):
+            ArrayGeometry.field(self, 0)  # checks every part against the number of elements
 
     @override
     def __repr__(self) -> str:

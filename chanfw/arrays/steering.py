@@ -16,6 +16,7 @@ from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, find_panels
 from chanfw.values import Array
 
+_ANGLE = fields.real()
 _TURNS = {"rotation_deg": (0, 1), "tilt_deg": (2, 0), "roll_deg": (1, 2)}
 
 
@@ -23,7 +24,9 @@ def turn_of(array: object) -> Array | None:
     """Return the rotation matrix of an array, unless it is not turned."""
     turn = None
     for name, (i, j) in _TURNS.items():
-        if degrees := fields.real().on(f"{type(array).__name__}.{name}", getattr(array, name, 0)):
+        if not _ANGLE.is_plain(degrees := getattr(array, name, 0.0)):
+            degrees = _ANGLE.on(f"{type(array).__name__}.{name}", degrees)
+        if degrees:
             cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
             step = np.eye(3)
             step[[i, i, j, j], [i, j, i, j]] = cosine, -sine, sine, cosine

@@ -12,6 +12,7 @@ from chanfw.formats.scenarios import from_table, read_toml
 from chanfw.link.link import Link
 from chanfw.registry import default_registry
 from chanfw.study.scenario import Scenario
+from chanfw.sweeps.drops import in_drop
 from chanfw.testing import run_checks
 from chanfw.testing.examples import example_of
 from chanfw.values import Component
@@ -39,11 +40,9 @@ def _in_file(path: str) -> list[Case]:
         if "link" not in table:
             return list(_typed_tables(table, "", decoder))
         Scenario(**(scenario := from_table(table, decoder)))
-        link: Any = (
-            scenario["link"]()
-            if isinstance(scenario["link"], functools.partial)
-            else scenario["link"]
-        )
+        link: Any = scenario["link"]
+        if isinstance(link, functools.partial):
+            link = in_drop(link, 0, 0)() if "drops" in table else link()
     groups: dict[str, Any] = {group: scenario[group] for group in ("models", "metrics")}
     named = [
         (f"{group}.{name}", item, link)

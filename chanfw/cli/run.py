@@ -19,6 +19,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add("--trials", type=float, metavar="N", help="trials at each point; with a tolerance, the cap")
     add("--seed", type=int, metavar="N", help="replace the file's seed")
     add("--tolerance", type=float, metavar="X", help="draw until each 95%% interval is within ±X")
+    add("--drops", type=int, metavar="N", help="replace the file's number of drops")
     add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
     add("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
 
@@ -48,6 +49,7 @@ def run(options: argparse.Namespace) -> int:
                 tolerance=options.tolerance,
                 executor=client,
                 checkpoint=options.checkpoint,
+                drops=options.drops,
             )
         except Interrupted as stop:
             results, status = stop.results, 130

@@ -1,26 +1,36 @@
 """The progress of one setup: which trials are merged, and which numbers are finished."""
 
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chanfw import limits
 from chanfw.engine.task import Task
+from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.measuring.measurement import Measurement, measurement
 from chanfw.measuring.tallies import Z95, Estimate
+from chanfw.numerics import streams
 from chanfw.numerics.threads import single_blas
 from chanfw.prepared.generator import prepare
 from chanfw.prepared.model import PreparedModel
 from chanfw.prepared.taps import chunk_length
-from chanfw.results.outcome import CDF_LEVELS, Cell, Key
+from chanfw.results.outcome import CDF_LEVELS, Answer, Key
 from chanfw.results.settings import Settings
 from chanfw.sweeps.setups import Setup
 
 _FEWEST = 1000  # trials before a standard error is trusted to stop on
 _MOST_CHUNKS = 64
 _WAVE = 2**28  # bytes of tallies in one wave
+
+
+class Progress(NamedTuple):
+    """All that a job needs to go on where another one stopped."""
+
+    merged: int
+    answers: dict[Key, Answer]
+    tallies: dict[Key, Any]
 
 
 class Job:
@@ -32,11 +42,11 @@ class Job:
 
     def __init__(self, setup: Setup, settings: Settings, setups: int) -> None:
         self.setup, self._settings = setup, settings
-        self._repeats = settings.most_trials * setups
+        self._setups, self._seed = setups, settings.seed or 0
         self.merged = 0
         """The number of trials in the tallies."""
         self.tallies: dict[Key, Any] = {}
-        self.cells: dict[Key, Cell] = {}
+        self.answers: dict[Key, Answer] = {}
         self.failures: dict[int, Exception] = {}
         self._waiting: deque[int] = deque()
         self._wave = self._wave_points = self._outstanding = self._handed_out = 0
@@ -58,10 +68,24 @@ class Job:
         running = self._wave_points * (most - self.merged) if self._open else 0
         return most - (len(self._waiting) * most + running) // points
 
+    def twin(self) -> "Job":
+        """Return the same job, not yet started."""
+        return Job(self.setup, self._settings, self._setups)
+
+    def saved(self) -> Progress:
+        """Return how far it is. A failed point is tried again, so the trials then start over."""
+        if self.failures:
+            return Progress(0, self.answers, {})
+        return Progress(self.merged, self.answers, self.tallies)
+
+    def restore(self, progress: Progress) -> None:
+        """Take up what was saved, before `start`."""
+        self.merged, self.answers, self.tallies = progress
+
     def _unfinished(self, point: int) -> dict[Key, Measurement]:
         own = {name: measurement(metric) for name, metric in self.setup.metrics[point].items()}
         keys = (Key(point, model, name) for model in self.setup.models for name in own)
-        return {key: own[key.metric] for key in keys if key not in self.cells}
+        return {key: own[key.metric] for key in keys if key not in self.answers}
 
     def start(self) -> None:
         """Prepare the models, and take every answer that needs no trials."""
@@ -69,14 +93,16 @@ class Job:
         self._waiting.extend(
             p for p in self.setup.metrics if p not in resumed and self._unfinished(p)
         )
-        if not isinstance(self.setup.link, Link):
+        if isinstance(self.setup.link, Exception):
             self.fail(self.setup.link)
             return
+        if self.setup.drop is not None:  # drops fade independently
+            self._seed = streams.root_seed(streams.substream(self._seed, 1, self.setup.drop))
         self._begin(sorted(resumed))
         self._settle()
 
     def _begin(self, points: list[int]) -> None:
-        """Open the cells of a wave."""
+        """Open the answers of a wave."""
         self._wave, self._wave_points = self._wave + 1, len(points)
         self._handed_out, self._outstanding = self.merged, 0
         self._open = {key: m for point in points for key, m in self._unfinished(point).items()}
@@ -84,7 +110,7 @@ class Job:
             for key, metric in self._wanted().items():
                 try:
                     if key.point not in self.failures:
-                        self._start_cell(key, metric)
+                        self._start_answer(key, metric)
                 except Exception as error:
                     self.fail(error, key.point)
 
@@ -98,15 +124,18 @@ class Job:
         return points
 
     @property
-    def _link(self) -> Link:
-        assert isinstance(self.setup.link, Link)  # a job without one fails as it starts
+    def _link(self) -> Link | Cell:
+        assert not isinstance(self.setup.link, Exception)  # such a job fails as it starts
         return self.setup.link
 
-    def _start_cell(self, key: Key, metric: Measurement) -> None:
+    def _start_answer(self, key: Key, metric: Measurement) -> None:
         model = self.setup.models[key.model]
+        metric = metric.on(self._link, model, self.setup.models)
+        if key in self._open:
+            self._open[key] = metric
         known = metric.known(self._link, model)
         if isinstance(known, Estimate):
-            self.cells[key] = Cell(known, 0)
+            self.answers[key] = Answer(known, 0)
             del self._open[key]
         elif known is not None:
             self._known[key] = known
@@ -128,10 +157,10 @@ class Job:
                 Key(each, a, b) for a in self.setup.models for b in self.setup.metrics[each]
             ):
                 self._open.pop(key, None)
-                self.cells.pop(key, None)
+                self.answers.pop(key, None)
 
     def _wanted(self) -> dict[Key, Measurement]:
-        """Return the open cells and those of the models that they are compared with."""
+        """Return the open answers and those of the models that they are compared with."""
         references = {
             k._replace(model=m.reference): m for k, m in self._open.items() if m.reference
         }
@@ -142,14 +171,14 @@ class Job:
         start, most = self._handed_out, self._settings.most_trials
         if self.finished or start >= most or self._outstanding >= most_outstanding:
             return None
-        cells = {key: metric for key, metric in self._wanted().items() if key not in self._known}
-        samplers = {key.model: self._samplers[key.model] for key in cells}
+        metrics = {key: metric for key, metric in self._wanted().items() if key not in self._known}
+        samplers = {key.model: self._samplers[key.model] for key in metrics}
         chunk = chunk_length(self._link.shape)
         # Tasks grow by an eighth each, so that small runs use all cores and large ones few tasks.
         self._handed_out = min(most, start + chunk * min(_MOST_CHUNKS, max(1, start // chunk // 8)))
         self._outstanding += 1
-        seed, dtype, stop = self._settings.seed or 0, self._settings.dtype, self._handed_out
-        return Task(samplers, cells, start, stop, chunk, seed, dtype, self._repeats, self._wave)
+        dtype, stop, repeats = self._settings.dtype, self._handed_out, most * self._setups
+        return Task(samplers, metrics, start, stop, chunk, self._seed, dtype, repeats, self._wave)
 
     def receive(self, task: Task, tallies: dict[Key, Any]) -> None:
         """Take a task's result, and merge as far as no earlier one is missing."""
@@ -168,11 +197,11 @@ class Job:
             self._settle()
 
     def _settle(self) -> None:
-        """Finish the cells that can be, and go on to the next wave once none is open."""
+        """Finish the answers that can be, and go on to the next wave once none is open."""
         while True:
             for key, metric in list(self._open.items()):
                 if key in self._open:
-                    self._settle_cell(key, metric)
+                    self._settle_answer(key, metric)
             if self._open:
                 return
             self.tallies, self._known, self._early = {}, {}, {}
@@ -182,11 +211,11 @@ class Job:
             self.merged = 0
             self._begin(self._next_wave())
 
-    def _settle_cell(self, key: Key, metric: Measurement) -> None:
+    def _settle_answer(self, key: Key, metric: Measurement) -> None:
         keys = [key, key._replace(model=metric.reference)] if metric.reference else [key]
         exact = all(each in self._known for each in keys)
         last = exact or self.merged >= self._settings.most_trials
-        tolerance = self._settings.tolerance_of(key.metric)
+        tolerance = self._settings.tolerance_in_drop(key.metric)
         if not (last or (tolerance and self.merged >= _FEWEST)):
             return
         if any(each not in self._known and each not in self.tallies for each in keys):
@@ -195,12 +224,13 @@ class Job:
         estimated = any(each.model in self._estimated for each in keys)
         try:
             estimate = metric.finish(own, others[0] if others else None, estimated=estimated)
+            users = metric.by_user(own)
         except Exception as error:
             self.fail(error, key.point)
             return
         if last or Z95 * estimate.stderr <= (tolerance or 0):
             quantiles = None
-            if (first := getattr(own, "head", None)) is not None:
+            if (first := metric.first_values(own)) is not None:
                 quantiles = tuple(np.sort(first)[(CDF_LEVELS * len(first)).astype(int)].tolist())
-            self.cells[key] = Cell(estimate, 0 if exact else self.merged, quantiles)
+            self.answers[key] = Answer(estimate, 0 if exact else self.merged, quantiles, users)
             del self._open[key]

@@ -6,13 +6,19 @@ import signal
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any
 
+from chanfw.engine.batches import Batch, Report, process
 from chanfw.engine.job import Job
 from chanfw.engine.task import Task
-from chanfw.engine.workers import explained, workers
+from chanfw.engine.workers import Workers, explained, workers
+from chanfw.errors import warn
+
+_MANY = 32  # jobs, from which threads gain by taking them whole
+_BATCH_S = 0.2
 
 
 @contextlib.contextmanager
@@ -56,54 +62,124 @@ def run_jobs(
     after_step: Callable[[], None],
 ) -> None:
     """Run jobs to their end. `speculative` says that a job may stop before its last trial."""
-    waiting = iter(jobs)
+    with workers(executor) as crew, _progress_bar(len(jobs) * trials, progress) as advance:
+        if len(jobs) >= (_MANY if executor is None else max(2, min(crew.size, 8))):
+            jobs = _by_batches(jobs, crew, lambda count: advance(count * trials), after_step)
+        _by_tasks(jobs, crew, speculative, advance, after_step)
+
+
+def _next(done: "queue.SimpleQueue[futures.Future[Any]]") -> "futures.Future[Any]":
+    while True:
+        with contextlib.suppress(queue.Empty):  # wake up now and then, so that Ctrl-C is seen
+            return done.get(timeout=1)
+
+
+def _by_batches(
+    jobs: Sequence[Job],
+    crew: Workers,
+    advance: Callable[[int], object],
+    after_step: Callable[[], None],
+) -> list[Job]:
+    """Have the workers set jobs up and run them. Return those that are left.
+
+    That ends once jobs prove long, or a batch cannot travel: tasks need less of a study.
+    """
+    left = [job for job in jobs if job.answers or job.tallies]  # from a checkpoint
+    waiting = deque(job for job in jobs if not (job.answers or job.tallies))
+    pending: dict[futures.Future[Any], list[Job]] = {}
+    done: queue.SimpleQueue[futures.Future[Any]] = queue.SimpleQueue()
+    length, room, said = 1, crew.size, set[object]()
+    try:
+        while True:
+            while waiting and room > 0 and len(pending) < 2 * crew.size:
+                count = max(1, min(length, len(waiting) // (2 * crew.size)))
+                own = [waiting.popleft() for _ in range(count)]
+                try:
+                    pending[future := crew.batch(Batch(own, process()))] = own
+                    future.add_done_callback(done.put)
+                except Exception:
+                    left, room = left + own, 0
+            if not pending:
+                order = {job: index for index, job in enumerate(jobs)}
+                return sorted([*left, *waiting], key=order.__getitem__)
+            own = pending.pop(future := _next(done))
+            try:
+                report: Report = future.result()
+            except (futures.BrokenExecutor, futures.CancelledError):
+                raise
+            except Exception:
+                left, room = left + own, 0
+                continue
+            with _held_interrupt():
+                for job, ending in zip(own, report.endings, strict=False):
+                    job.restore(ending.progress)
+                    if ending.finished:
+                        job.failures = ending.failures
+                    else:
+                        left, room = [*left, job], room - 1
+            waiting.extendleft(reversed(own[len(report.endings) :]))
+            for message, category in (each for each in report.warnings if each not in said):
+                said.add((message, category))
+                warn(message, category)
+            length = min(
+                256, 4 * length, int(_BATCH_S * len(report.endings) / (report.seconds or 1))
+            )
+            length = max(1, length)
+            advance(sum(ending.finished for ending in report.endings))
+            after_step()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _by_tasks(
+    jobs: Sequence[Job],
+    crew: Workers,
+    speculative: bool,
+    advance: Callable[[int], object],
+    after_step: Callable[[], None],
+) -> None:
+    """Set jobs up here, and spread the trials of each over the workers."""
+    waiting, window = iter(jobs), 3 * crew.size
     active: list[Job] = []
     pending: dict[futures.Future[Any], tuple[Job, Task]] = {}
     done: queue.SimpleQueue[futures.Future[Any]] = queue.SimpleQueue()
-    with (
-        workers(executor) as (submit, window),
-        _progress_bar(len(jobs) * trials, progress) as advance,
-    ):
 
-        def next_task() -> tuple[Job, Task] | None:
-            while True:
-                for job in active:
-                    # Where a job may stop early, do not run far ahead of what it has needed so far.
-                    ahead = min(window, 2 + job.merged // 2**15) if speculative else window
-                    if task := job.next_task(ahead):
-                        return job, task
-                if len(active) >= window or (new := next(waiting, None)) is None:
-                    return None
-                new.start()
-                advance(new.progress)
-                active.extend([] if new.finished else [new])
+    def next_task() -> tuple[Job, Task] | None:
+        while True:
+            for job in active:
+                # Where a job may stop early, do not run far ahead of what it has needed so far.
+                ahead = min(window, 2 + job.merged // 2**15) if speculative else window
+                if task := job.next_task(ahead):
+                    return job, task
+            if len(active) >= window or (new := next(waiting, None)) is None:
+                return None
+            new.start()
+            advance(new.progress)
+            active.extend([] if new.finished else [new])
 
-        try:
-            while True:
-                while len(pending) < window and (item := next_task()):
-                    try:
-                        pending[future := submit(item[1])] = item
-                    except Exception as error:
-                        raise explained(error, item[1]) from None
-                    future.add_done_callback(done.put)
-                if not active:
-                    return
+    try:
+        while True:
+            while len(pending) < window and (item := next_task()):
                 try:
-                    future = done.get(timeout=1)
-                except queue.Empty:  # wake up now and then, so that Ctrl-C is seen everywhere
-                    continue
-                job, task = pending.pop(future)
-                if job.finished:
-                    continue
-                before = job.progress
-                with _held_interrupt():
-                    _collect(job, task, future)
-                advance(job.progress - before)
-                active = [each for each in active if not each.finished]
-                after_step()
-        finally:
-            for future in pending:
-                future.cancel()
+                    pending[future := crew.task(item[1])] = item
+                except Exception as error:
+                    raise explained(error, item[1]) from None
+                future.add_done_callback(done.put)
+            if not active:
+                return
+            job, task = pending.pop(future := _next(done))
+            if job.finished:
+                continue
+            before = job.progress
+            with _held_interrupt():
+                _collect(job, task, future)
+            advance(job.progress - before)
+            active = [each for each in active if not each.finished]
+            after_step()
+    finally:
+        for future in pending:
+            future.cancel()
 
 
 def _collect(job: Job, task: Task, future: "futures.Future[Any]") -> None:

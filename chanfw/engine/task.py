@@ -15,10 +15,10 @@ from chanfw.results.outcome import Key
 
 
 class Task(NamedTuple):
-    """Trials `start` to `stop`, in chunks of `chunk`, for the given cells."""
+    """Trials `start` to `stop`, in chunks of `chunk`, for the given `metrics`."""
 
     samplers: dict[str, PreparedModel]
-    cells: dict[Key, Measurement]
+    metrics: dict[Key, Measurement]
     start: int
     stop: int
     chunk: int
@@ -34,10 +34,10 @@ def _stream_of(model: str) -> int:
 
 
 def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, Any]:
-    """Return a tally for each cell, or the exception that it raised."""
+    """Return a tally for each key, or the exception that it raised."""
     tallies: dict[Key, Any] = {}
     for model, sampler in task.samplers.items():
-        cells = {key: metric for key, metric in task.cells.items() if key.model == model}
+        own = {key: metric for key, metric in task.metrics.items() if key.model == model}
         with as_worker(), backend.job(task.repeats * sampler.cost):
             for start in range(task.start, task.stop, task.chunk):
                 if cancelled is not None and cancelled.is_set():
@@ -46,12 +46,12 @@ def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, 
                     streams.substream, task.seed, _stream_of(model), start // task.chunk
                 )
                 draws = Draws(sampler, min(task.chunk, task.stop - start), rng, task.dtype)
-                for key, metric in list(cells.items()):
+                for key, metric in list(own.items()):
                     try:
                         tally = metric.tally(draws)
                         tallies[key] = tallies[key].merge(tally) if key in tallies else tally
                     except Exception as error:
                         traceback.clear_frames(error.__traceback__)  # they hold the draws
                         tallies[key] = error
-                        del cells[key]
+                        del own[key]
     return tallies

@@ -7,13 +7,20 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from typing import Any
+from typing import Any, NamedTuple
 
+from chanfw.engine.batches import Batch, run_batch
 from chanfw.engine.task import Task, run_task
 from chanfw.errors import ChanfwError, brief, explain
 from chanfw.numerics.threads import single_blas, thread_count
 
-Submit = Callable[[Task], "futures.Future[Any]"]
+
+class Workers(NamedTuple):
+    """Ways to submit work, and about how many workers there are."""
+
+    task: Callable[[Task], "futures.Future[Any]"]
+    batch: Callable[[Batch], "futures.Future[Any]"]
+    size: int
 
 
 def _unsendable(error: BaseException) -> ChanfwError:
@@ -24,7 +31,7 @@ def _unsendable(error: BaseException) -> ChanfwError:
     )
 
 
-def _packed(task: Task) -> bytes:
+def _packed(task: Task | Batch) -> bytes:
     """Pickle a task. With cloudpickle, lambdas and what a notebook defines can go too."""
     plain, failure = None, None
     try:
@@ -42,8 +49,9 @@ def _packed(task: Task) -> bytes:
     return plain
 
 
-def _run_packed(packed: bytes) -> dict[Any, Any]:
-    return run_task(pickle.loads(packed))
+def _run_packed(packed: bytes) -> Any:
+    work = pickle.loads(packed)
+    return run_batch(work) if isinstance(work, Batch) else run_task(work)
 
 
 def explained(error: Exception, task: Task) -> Exception:
@@ -57,24 +65,35 @@ def explained(error: Exception, task: Task) -> Exception:
 
 
 @contextlib.contextmanager
-def workers(executor: Any) -> Iterator[tuple[Submit, int]]:
-    """Yield a way to submit tasks, and how many to keep under way."""
+def workers(executor: Any) -> Iterator[Workers]:
+    """Yield the workers of an executor, or else threads on all cores."""
+
+    def packed(work: Task | Batch) -> "futures.Future[Any]":
+        future: futures.Future[Any] = executor.submit(_run_packed, _packed(work))
+        return future
+
     if executor is None:
         cancelled, count = threading.Event(), thread_count()
         with single_blas(), futures.ThreadPoolExecutor(count, "chanfw") as pool:
             try:
-                yield lambda task: pool.submit(run_task, task, cancelled), 3 * count
+                yield Workers(
+                    lambda task: pool.submit(run_task, task, cancelled),
+                    lambda batch: pool.submit(run_batch, batch, cancelled),
+                    count,
+                )
             finally:
                 cancelled.set()
     elif hasattr(executor, "get_executor"):  # a Dask client
         count = max(4, sum(executor.nthreads().values()))
-        yield functools.partial(executor.get_executor(pure=False).submit, run_task), 3 * count
+        executor = executor.get_executor(pure=False)
+        yield Workers(functools.partial(executor.submit, run_task), packed, count)
     elif hasattr(executor, "submit"):
-        window = 3 * getattr(executor, "_max_workers", 32)
-        if isinstance(executor, futures.ProcessPoolExecutor):
-            yield lambda task: executor.submit(_run_packed, _packed(task)), window
-        else:
-            yield functools.partial(executor.submit, run_task), window
+        task, batch = (functools.partial(executor.submit, run) for run in (run_task, run_batch))
+        yield Workers(
+            packed if isinstance(executor, futures.ProcessPoolExecutor) else task,
+            batch if isinstance(executor, futures.ThreadPoolExecutor) else packed,
+            getattr(executor, "_max_workers", 32),
+        )
     else:
         raise ChanfwError(
             f"executor is {brief(executor)}. Give a concurrent.futures executor or a Dask client."

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from chanfw.errors import ChanfwError
 from chanfw.values import Array
@@ -16,17 +15,28 @@ _MARGIN = 0.8  # of the gap beside a wider band: its tones are seldom centred ex
 _LONGEST = 2**22  # coefficients of all filters together
 
 
-def delay_filters(delays_s: Array, sample_rate_hz: float, band: float) -> tuple[Array, int]:
+def falls_between(delays_s: Array, sample_rate_hz: float) -> bool:
+    """Tell whether any delay is no whole number of samples."""
+    delays = delays_s * sample_rate_hz
+    return bool(abs(delays - np.rint(delays)).max() > 1e-9)
+
+
+def delay_filters(
+    delays_s: Array, sample_rate_hz: float, band: float, between: bool
+) -> tuple[Array, int]:
     """Return one FIR filter for each delay, as rows, and the lag in samples that they all add.
+
+    There is a lag if any delay of the whole channel falls `between` samples.
 
     The filters are all-pass, so that no delay loses power, which a windowed sinc does near half
     the sample rate. Their phase is that of the delay over the central `band`, a share of the
     rate, and returns smoothly in the rest so as to join up at the edge.
     """
+    from scipy import special
+
     delays = delays_s * sample_rate_hz
     whole = np.rint(delays).astype(int)
     fraction = delays - whole
-    between = abs(fraction).max() > 1e-9
     if band > (widest := _WIDEST if between else 1):
         raise ChanfwError(
             f"bandwidth_hz is {band * sample_rate_hz:g}. For these delays give at most "

@@ -10,7 +10,7 @@ from typing_extensions import override
 from chanfw import fields, limits
 from chanfw.errors import ChanfwError, warn
 from chanfw.fading.response import sum_taps, sum_taps_at_nodes
-from chanfw.fading.signals import checked_signal
+from chanfw.fading.signals import Piece, checked_signal
 from chanfw.fading.sinusoids import Part, Waves, evaluate
 from chanfw.fading.stream import Stream
 from chanfw.link.cluster import DELAY
@@ -53,8 +53,10 @@ class Fading:
         """The shape of one channel matrix: (rx, tx)."""
         self.size = size
         """The length of the batch axis, or `None` if there is none."""
+        self.batch_shape: tuple[int, ...] = () if size is None else (size,)
+        """The leading axes of every result: for a list of links, theirs and then that of `size`."""
         self.dtype = np.dtype(dtype)
-        self.max_doppler_hz = max(float(abs(part.shift).max()) for part in parts)
+        self.max_doppler_hz = max((float(abs(part.shift).max()) for part in parts), default=0.0)
         """The largest Doppler shift in the realisation."""
 
     @classmethod
@@ -105,11 +107,14 @@ class Fading:
         remedy = "Ask for fewer times at once, or use apply_ofdm"
         limits.check_memory("The frequency response", shape, self.dtype.itemsize, remedy)
         response = np.empty(shape, self.dtype)
-        flat = response.reshape(*shape[:3], math.prod(self.shape))
+        self._fill_response(times, frequencies, response)
+        return self._shown(response)
+
+    def _fill_response(self, times: Array, frequencies: Array, response: Array) -> None:
+        flat = response.reshape(*response.shape[:3], math.prod(self.shape))
         delaying = self._delaying(frequencies)
         for part in self._stretches(len(times)) if len(frequencies) else ():
             self._respond(times[part], delaying, flat[:, part])
-        return self._shown(response)
 
     def apply_ofdm(self, grid: ArrayLike, times_s: ArrayLike, frequencies_hz: ArrayLike) -> Array:
         """Pass symbols (times, frequencies, tx) through the channel: (times, frequencies, rx).
@@ -121,20 +126,22 @@ class Fading:
             _AXIS.on("times_s", times_s),
             _AXIS.on("frequencies_hz", frequencies_hz),
         )
-        rx, tx = self.shape
         symbols = checked_signal(
             self, "grid", grid, ("times", "frequencies"), (len(times), len(frequencies))
         )
-        shape = (self._batch, len(times), len(frequencies), rx)
+        shape = (self._batch, len(times), len(frequencies), self.shape[0])
         limits.check_memory("The received grid", shape, self.dtype.itemsize, "Pass it in parts")
         received = np.empty(shape, self.dtype)
-        delaying, count = self._delaying(frequencies), len(self.delays_s)
+        self._receive(symbols, times, frequencies, received)
+        return self._shown(received)
+
+    def _receive(self, symbols: Array, times: Array, frequencies: Array, received: Array) -> None:
+        delaying, count, (rx, tx) = self._delaying(frequencies), len(self.delays_s), self.shape
         for part in self._stretches(len(times), len(frequencies) * count * rx):
             taps = self._taps(times[part])
             paths = symbols[:, part] @ taps.reshape(*taps.shape[:2], count * rx, tx).swapaxes(2, 3)
             paths = paths.reshape(*paths.shape[:3], count, rx)
             received[:, part] = (delaying[:, None] @ paths)[..., 0, :]
-        return self._shown(received)
 
     def stream(
         self,
@@ -162,10 +169,10 @@ class Fading:
         return self._with([part.transformed(change) for part in self._parts], self.size)
 
     def plus(self, wave: Wave) -> "Fading":
-        """Return the realisation with a wave added to its first tap."""
+        """Return the realisation with a wave added."""
         flat = wave.matrix.astype(self.dtype).ravel()
         gains = np.broadcast_to(flat, (self._batch, 1, flat.size))
-        part = matrix_waves(0, np.full((self._batch, 1), wave.doppler_hz), gains)
+        part = matrix_waves(wave.tap, np.full((self._batch, 1), wave.doppler_hz), gains)
         return self._with([*self._parts, part._replace(fixed=True)], self.size)
 
     def unbatched(self) -> "Fading":
@@ -178,6 +185,15 @@ class Fading:
         own = [part.lines() for part in self._parts if part.tap == tap]
         shifts, powers = zip((np.zeros(1), np.zeros(1)), *own, strict=True)
         return np.concatenate(shifts), np.concatenate(powers)
+
+    @property
+    def members(self) -> "tuple[Fading, ...]":
+        """For a list of links or a cell, each link's own realisation. Otherwise just itself."""
+        return (self,)
+
+    def pieces(self) -> Sequence[Piece]:
+        """Return the realisations that add up to it, each with its place."""
+        return [Piece(self)]
 
     def _with(self, parts: Sequence[Part], size: int | None) -> "Fading":
         return Fading(parts, self.delays_s, self.shape, size, self.dtype)
@@ -195,7 +211,7 @@ class Fading:
             sum_taps_at_nodes(delaying, taps.reshape(*taps.shape[:3], -1), weights, out)
 
     def _shown(self, values: Array) -> Array:
-        return values if self.size is not None else np.asarray(values[0])
+        return values.reshape(*self.batch_shape, *values.shape[1:])
 
     def _delaying(self, frequencies: Array) -> Array:
         reach = abs(frequencies).max(initial=0)
@@ -210,12 +226,15 @@ class Fading:
         per_time = max(per_time, len(self.delays_s) * math.prod(self.shape))
         return blocks(count, 2**22 // (self._batch * per_time))
 
+    def _no_taps(self, times: int) -> Array:
+        shape = (self._batch, times, len(self.delays_s), *self.shape)
+        limits.check_memory("The taps", shape, self.dtype.itemsize, "Ask for fewer times at once")
+        return np.zeros(shape, self.dtype)
+
     def _taps(self, times: Array, origin: float | None = None) -> Array:
         """Return shape (batch, times, taps, rx, tx). With an `origin`, the times count from it."""
-        shape = (self._batch, len(times), len(self.delays_s), *self.shape)
-        limits.check_memory("The taps", shape, self.dtype.itemsize, "Ask for fewer times at once")
-        taps = np.zeros(shape, self.dtype)
-        flat = taps.reshape(*shape[:3], math.prod(self.shape))
+        taps = self._no_taps(len(times))
+        flat = taps.reshape(*taps.shape[:3], math.prod(self.shape))
         rising = bool((np.diff(times) >= 0).all())
         order = np.arange(len(times)) if rising else np.argsort(times)
         ordered = times[order]
@@ -233,13 +252,13 @@ class Fading:
             )
             flat[:, piece if rising else order[piece], tap] = sum(others, first)
 
-        items = [(tap, piece) for piece in self._pieces(ordered) for tap in members]
+        items = [(tap, piece) for piece in self._spans(ordered) for tap in members]
         work = sum(part.shift.size for part in self._parts) * len(times)
         with backend.job(work / 16):
             for_each(fill, items, parallel=work > 2**18)
         return taps
 
-    def _pieces(self, times: Array) -> list[slice]:
+    def _spans(self, times: Array) -> list[slice]:
         """Cut rising times into stretches that are short enough to interpolate, where dense."""
         longest = max(1, min(4096, 2**22 // (self._batch * math.prod(self.shape))))
         span = _CYCLES / self.max_doppler_hz if self.max_doppler_hz else math.inf

@@ -1,6 +1,8 @@
 """Checks on the signals that are sent through a channel."""
 
-from typing import Any, Protocol
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,42 +22,64 @@ class Channel(Protocol):
 
     delays_s: Array
     shape: tuple[int, int]
-    size: int | None
+    batch_shape: tuple[int, ...]
     dtype: np.dtype[Any]
     max_doppler_hz: float
 
     def at(self, times_s: ArrayLike) -> Array:
         """Return the taps."""
 
+    def pieces(self) -> "Sequence[Piece]":
+        """Return the channels that add up to it."""
+
+
+class Piece(NamedTuple):
+    """A channel, and where it lies in a larger one: in the flattened batch, and in H."""
+
+    channel: Any
+    batch: slice = slice(None)
+    rows: slice = slice(None)
+    columns: slice = slice(None)
+
+
+def flattened(channel: Channel, values: Array) -> Array:
+    """Return one of a channel's results with exactly one batch axis."""
+    return values.reshape(math.prod(channel.batch_shape), *values.shape[len(channel.batch_shape) :])
+
 
 def checked_signal(
     channel: Channel, name: str, given: ArrayLike, axes: tuple[str, ...], lengths: tuple[int, ...]
 ) -> Array:
-    """Check a transmitted signal, and return it with a batch axis. A length of -1 is free."""
+    """Check a transmitted signal, and return it with one batch axis. A length of -1 is free."""
     values = np.asarray(given)
-    wanted = (*lengths, channel.shape[1])
+    wanted, batch = (*lengths, channel.shape[1]), channel.batch_shape
     if values.shape == (0,) and lengths == (-1,):
         values = values.reshape(0, channel.shape[1])
 
     def fits(shape: tuple[int, ...]) -> bool:
         lead, own = shape[: -len(wanted)], shape[-len(wanted) :]
         same = all(w in (-1, n) for w, n in zip(wanted, own, strict=False))
-        return same and len(own) == len(wanted) and lead in ((), (channel.size,))
+        return same and len(own) == len(wanted) and lead == batch[: len(lead)]
 
     if not fits(values.shape):
         names = ", ".join(
             axis if n < 0 else f"{n} {axis}" for axis, n in zip(axes, lengths, strict=True)
         )
         swapped = values.ndim > 1 and fits(values.swapaxes(-1, -2).shape)
+        lead = f"[{', '.join(map(str, batch))} batch,] " if batch else ""
         raise ChanfwError(
             f"{name} has shape {values.shape}, but the channel has {channel.shape[1]} transmit "
-            f"antennas. Give shape ({f'[{channel.size} batch,] ' if channel.size else ''}{names}, "
-            f"{channel.shape[1]} tx)." + " Its axes look swapped: transpose it." * swapped
+            f"antennas. Give shape ({lead}{names}, {channel.shape[1]} tx)."
+            + " Its axes look swapped: transpose it."
+            * swapped
         )
     if values.dtype.kind not in "iufc" or not np.isfinite(values).all():
         fields.array(None, complex).on(name, values)
-    values = values.astype(channel.dtype, copy=False)
-    return np.broadcast_to(values, (channel.size or 1, *values.shape[-len(wanted) :]))
+    given_axes = values.ndim - len(wanted)
+    values = np.expand_dims(
+        values.astype(channel.dtype, copy=False), tuple(range(given_axes, len(batch)))
+    )
+    return flattened(channel, np.broadcast_to(values, (*batch, *values.shape[len(batch) :])))
 
 
 class BandWatch:

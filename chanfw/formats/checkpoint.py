@@ -12,14 +12,14 @@ import attrs
 import numpy as np
 
 from chanfw.digests import Digester
-from chanfw.engine.job import Job
+from chanfw.engine.job import Job, Progress
 from chanfw.errors import ChanfwError, warn
 from chanfw.files.access import PathLike, check_writable
 from chanfw.formats import documents
 from chanfw.formats.codec import encode
 from chanfw.measuring.tallies import CovarianceSums, Distribution, Estimate, Moments
 from chanfw.registry import Registry
-from chanfw.results.outcome import Cell, Key
+from chanfw.results.outcome import Answer, Key
 from chanfw.results.settings import Settings
 from chanfw.sweeps.setups import Setup
 
@@ -56,7 +56,7 @@ def _unpacked(value: Any) -> Any:
 def _fingerprint(setups: Sequence[Setup], registry: Registry) -> str:
     """Hash what is computed at every point, so that a changed link function or file shows."""
     digest = hashlib.sha256()
-    for link, models, metrics in setups:
+    for link, models, metrics, _ in setups:
         parts = [None if isinstance(link, Exception) else link, dict(models), metrics]
         digest.update(json.dumps(encode(parts, registry), sort_keys=True).encode())
     return digest.hexdigest()
@@ -76,9 +76,17 @@ def _contents(setups: Sequence[Setup], registry: Registry) -> tuple[str, Digeste
             dict(models),
             [dict(m) for m in metrics.values()],
         )
-        for link, models, metrics in setups
+        for link, models, metrics, _ in setups
     ]
     return digester(parts), digester
+
+
+def saved_seed(path: PathLike) -> int | None:
+    """Return the seed of a checkpoint, if the file is there."""
+    if not check_writable(path).exists():
+        return None
+    with documents.reading(path, "checkpoint") as content:
+        return Settings(**content["settings"]).seed
 
 
 class Checkpoint:
@@ -93,10 +101,9 @@ class Checkpoint:
         contents, self._digester = self._digest()
         # A component may count its calls or fill a cache, so it is known before and after a run.
         self._contents = [contents]
-        self._saved: list[tuple[int, dict[Key, Cell], dict[Key, Any]]] = []
+        self._saved: list[Progress] = []
         self._next = time.monotonic() + 1
-        self.settings = settings
-        """The run's settings, with the checkpoint's seed if they have none."""
+        self._settings = settings
         if check_writable(path).exists():
             with documents.reading(path, "checkpoint") as content:
                 self._read(content, len(setups))
@@ -138,9 +145,7 @@ class Checkpoint:
 
     def _read(self, content: dict[str, Any], count: int) -> None:
         theirs = Settings(**content["settings"])
-        if self.settings.seed is None:
-            self.settings = attrs.evolve(self.settings, seed=theirs.seed)
-        ours = attrs.asdict(self.settings)
+        ours = attrs.asdict(self._settings)
         differences = [
             f"{name} was {value} and is now {ours[name]}"
             for name, value in attrs.asdict(theirs).items()
@@ -155,40 +160,37 @@ class Checkpoint:
             )
         self._compare_code(content)
         for job in content["jobs"]:
-            cells = {
-                Key(*key): Cell(Estimate(*estimate), trials, quantiles and tuple(quantiles))
-                for key, (estimate, trials, quantiles) in job["cells"]
+            answers = {
+                Key(*key): Answer(Estimate(*estimate), trials, *(x and tuple(x) for x in lists))
+                for key, (estimate, trials, *lists) in job["cells"]
             }
             tallies = {Key(*key): _unpacked(tally) for key, tally in job["tallies"]}
-            self._saved.append((int(job["merged"]), cells, tallies))
+            self._saved.append(Progress(int(job["merged"]), answers, tallies))
 
     def restore(self, jobs: Sequence[Job]) -> None:
         """Give each job what it had done."""
         for job, saved in zip(jobs, self._saved, strict=False):
-            job.merged, job.cells, job.tallies = saved
+            job.restore(saved)
 
-    def save(self, jobs: Sequence[Job], settings: Settings, *, when_due: bool = False) -> None:
+    def save(self, jobs: Sequence[Job], *, when_due: bool = False) -> None:
         """Write the file. With `when_due`, at most once a second and for 5% of the time."""
         started = time.monotonic()
         if when_due and started < self._next:
             return
         states = [
             {
-                # A failed point is tried again, so its job starts over.
-                "merged": 0 if job.failures else job.merged,
-                "cells": list(job.cells.items()),
-                "tallies": []
-                if job.failures
-                else [(k, _packed(t)) for k, t in job.tallies.items()],
+                "merged": merged,
+                "cells": list(answers.items()),
+                "tallies": [(key, _packed(tally)) for key, tally in tallies.items()],
             }
-            for job in jobs
+            for merged, answers, tallies in (job.saved() for job in jobs)
         ]
         later = [] if when_due else [self._digest()[0]]
         content = {
             "study": self._study,
             "contents": list(dict.fromkeys([*self._contents, *later])),
             "installed": self._digester.installed,
-            "settings": attrs.asdict(settings),
+            "settings": self._settings.table(),
             "jobs": states,
         }
         documents.write(self._path, "checkpoint", content)

@@ -15,7 +15,12 @@ from chanfw.formats.documents import plain
 from chanfw.registry import Entry, Registry
 from chanfw.values import Value, keywords, stated, takes_any_keyword
 
-_IMPLIED = {"link": "link", "clusters": "cluster", "line_of_sight": "line-of-sight"}
+_IMPLIED = {
+    "link": "link",
+    "links": "link",
+    "clusters": "cluster",
+    "line_of_sight": "line-of-sight",
+}
 _UNREGISTERED = "python:"
 
 

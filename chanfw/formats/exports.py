@@ -35,14 +35,16 @@ def table(results: Outcome) -> str:
     titles = [f"{name} ({unit})" if unit else name for name, unit in results.units.items()]
     lines: dict[tuple[int, str], list[str]] = {}
     column = {name: len(swept) + 1 + index for index, name in enumerate(results.units)}
-    for key, row in zip(results.cells, results.details(), strict=True):
+    for key, row in zip(results.answers, results.details(), strict=True):
         start = [*(short(row[name]) for name in swept), key.model, *[""] * len(titles)]
         lines.setdefault(key[:2], start)[column[key.metric]] = _number(row)
-    counts = sorted({cell.trials for cell in results.cells.values()} - {0})
+    counts = sorted({answer.trials for answer in results.answers.values()} - {0})
     notes = []
-    if counts:
-        trials = " to ".join(dict.fromkeys(f"{count:,}" for count in (counts[0], counts[-1])))
-        notes.append(f"± is one standard error; {trials} trials; seed {results.settings.seed or 0}")
+    drops = f" over {results.settings.drops:,} drops" if results.settings.drops else ""
+    if counts or drops:
+        trials = " to ".join(dict.fromkeys(f"{count:,}" for count in counts[:1] + counts[-1:]))
+        seed = results.settings.seed or 0
+        notes.append(f"± is one standard error; {trials or 'no'} trials{drops}; seed {seed}")
     for failure in results.failures():
         error = failure.pop("error")
         notes.append(f"Failed at {describe(failure)}: {error}")

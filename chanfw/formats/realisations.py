@@ -44,7 +44,7 @@ def export_fading(
     else:
         channels = fading.frequency_response(times_s, frequencies_hz)
         scales["frequency"] = "frequencies_hz", fields.array(1).on("frequencies_hz", frequencies_hz)
-    axes = ["batch"] * (fading.size is not None) + [*scales, "rx", "tx"]
+    axes = [*("link", "batch")[2 - len(fading.batch_shape) :], *scales, "rx", "tx"]
     content: dict[str, Any] = {"H": channels, "axes": ",".join(axes), **dict(scales.values())}
     if ending == ".mat":
         write_mat(path, content)

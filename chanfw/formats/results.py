@@ -3,7 +3,6 @@
 import platform
 from typing import Any
 
-import attrs
 import numpy as np
 import scipy
 
@@ -11,7 +10,7 @@ from chanfw.files.access import PathLike
 from chanfw.formats import documents, exports
 from chanfw.measuring.tallies import Estimate
 from chanfw.registry import Registry
-from chanfw.results.outcome import Cell, Key, Outcome
+from chanfw.results.outcome import Answer, Key, Outcome
 from chanfw.results.settings import Settings
 
 Record = dict[str, Any]  # the tables of the "scenario", and the "versions" that ran it
@@ -26,37 +25,41 @@ def versions(registry: Registry) -> dict[str, str]:
 def write_results(path: PathLike, outcome: Outcome, record: Record) -> None:
     """Write the numbers with their record."""
     content = {
-        "settings": attrs.asdict(outcome.settings),
+        "settings": outcome.settings.table(),
         "axes": outcome.axes,
         "models": outcome.models,
         "units": outcome.units,
         "rows": outcome.details(),
-        "points": [key.point for key in outcome.cells],
-        "quantiles": [cell.quantiles for cell in outcome.cells.values()],
+        "points": [key.point for key in outcome.answers],
+        "quantiles": [answer.quantiles for answer in outcome.answers.values()],
         "failures": list(outcome.errors.items()),
     }
+    if any(users := [answer.users for answer in outcome.answers.values()]):
+        content["users"] = users
     documents.write(path, "results", record | content)
 
 
 def read_results(path: PathLike) -> tuple[Outcome, Record]:
     """Read them back."""
     with documents.reading(path, "results") as content:
-        rows = zip(content["points"], content["rows"], content["quantiles"], strict=True)
-        cells = {
-            Key(point, row["model"], row["metric"]): Cell(
+        users = content.get("users", [None] * len(content["rows"]))
+        rows = zip(content["points"], content["rows"], content["quantiles"], users, strict=True)
+        answers = {
+            Key(point, row["model"], row["metric"]): Answer(
                 Estimate(
                     float(row["value"]), float(row["stderr"]), row["route"], row["noise_floor"]
                 ),
                 row["trials"],
                 quantiles and tuple(quantiles),
+                own and tuple(map(float, own)),
             )
-            for point, row, quantiles in rows
+            for point, row, quantiles, own in rows
         }
         outcome = Outcome(
             [{name: tuple(values) for name, values in axis.items()} for axis in content["axes"]],
             content["models"],
             content["units"],
-            cells,
+            answers,
             dict(content["failures"]),
             Settings(**content["settings"]),
         )

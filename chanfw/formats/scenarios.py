@@ -14,7 +14,9 @@ from chanfw.errors import ChanfwError, brief, located, suggest
 from chanfw.files.access import PathLike, as_path, read_text
 from chanfw.formats.codec import Decoder, encode
 from chanfw.formats.documents import check_version
+from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.link import Link
+from chanfw.numerics import streams
 from chanfw.registry import Registry
 from chanfw.results.settings import Settings
 from chanfw.sweeps.axes import add_axes
@@ -54,11 +56,13 @@ def _table(name: str, value: Any) -> dict[str, Any]:
     return value
 
 
-def _link(table: dict[str, Any], decoder: Decoder) -> Any:
-    entry, arguments = decoder.recipe(table, "link", "link")
-    link = fields.instance(Link).on("link", decoder.call(entry, arguments, "link"))
+def _link(table: dict[str, Any], decoder: Decoder, drops: int | None) -> Any:
+    random = {"rng": streams.substream(0)} if drops else {}
+    entry, given = decoder.recipe(random | table, "link", "link")
+    link = LINK_OR_CELL.on("link", decoder.call(entry, given, "link"))
+    arguments = {name: item for name, item in given.items() if name in table}
     # A function stays one, so that its own parameters can be swept.
-    kept = not isinstance(entry.target, type) and "path" not in arguments
+    kept = not isinstance(entry.target, type) and (drops or "path" not in arguments)
     return functools.partial(entry.target, **arguments) if kept else link
 
 
@@ -99,11 +103,12 @@ def from_table(table: dict[str, Any], decoder: Decoder) -> dict[str, Any]:
     axes = add_axes((), dict(_swept(_table("sweep", table.get("sweep", {})), decoder)), tied=False)
     for group in tied if isinstance(tied, list) else [tied]:
         axes = add_axes(axes, dict(_swept(_table("tied", group), decoder)), tied=True)
-    if isinstance(table["link"], list):
-        link: Any = Recorded([decoder.value(each, "link", "link") for each in table["link"]], axes)
-    else:
-        link = _link(_table("link", table["link"]), decoder)
     settings = Settings(**{key: table[key] for key in _SETTINGS if table.get(key) is not None})
+    if isinstance(table["link"], list):
+        links = [decoder.value(each, "link", "link") for each in table["link"]]
+        link: Any = Recorded(links, axes, settings.drops)
+    else:
+        link = _link(_table("link", table["link"]), decoder, settings.drops)
     return {
         "link": link,
         **groups,
@@ -119,11 +124,11 @@ def to_table(
     """Do the reverse. A link function with no registered name is replaced by its links."""
     link = scenario["link"]
     if not (
-        isinstance(link, Link)
+        isinstance(link, Link | Cell)
         or (isinstance(link, functools.partial) and registry.find(link.func) and not link.args)
     ):
-        links = {point: setup.link for setup in setups for point in setup.metrics}
-        link = [each if isinstance(each, Link) else None for _, each in sorted(links.items())]
+        links = {(point, setup.drop): setup.link for setup in setups for point in setup.metrics}
+        link = [None if isinstance(each, Exception) else each for _, each in sorted(links.items())]
     content = {"link": link, **{group: scenario[group] for group in ("models", "metrics")}}
     table: dict[str, Any] = encode(content | {"tied": scenario["_axes"]}, registry)
-    return table | attrs.asdict(scenario["_settings"])
+    return table | dict(scenario["_settings"].table())

@@ -12,7 +12,7 @@ from chanfw.values import Component
 _UNIT = "Delays are in seconds: write 100 nanoseconds as 100e-9."
 DELAY = fields.real(0, limits.DELAY_S, hint=_UNIT)
 DURATION = fields.real(high=limits.DELAY_S, above=0, hint=_UNIT)
-_SPECTRUM = fields.instance(AngularSpectrum, optional=True)
+SPECTRUM = fields.instance(AngularSpectrum, optional=True)
 
 
 @attrs.frozen(kw_only=True)
@@ -25,8 +25,8 @@ class Cluster(Component):
 
     kind: ClassVar[str] = "cluster"
 
-    departure: AngularSpectrum | None = attrs.field(default=None, validator=_SPECTRUM)
-    arrival: AngularSpectrum | None = attrs.field(default=None, validator=_SPECTRUM)
+    departure: AngularSpectrum | None = attrs.field(default=None, validator=SPECTRUM)
+    arrival: AngularSpectrum | None = attrs.field(default=None, validator=SPECTRUM)
     power: float = attrs.field(
         default=1.0, validator=fields.real(0, hint="Powers are linear: 10 ** (dB / 10).")
     )

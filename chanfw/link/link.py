@@ -11,7 +11,7 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, modelled
 from chanfw.errors import ChanfwError
-from chanfw.link.cluster import Cluster, LineOfSight
+from chanfw.link.cluster import SPECTRUM, Cluster, LineOfSight
 from chanfw.link.coherence import coherence_bandwidth, coherence_time
 from chanfw.link.doppler import DopplerSpectrum
 from chanfw.link.motion import Motion
@@ -35,6 +35,8 @@ class Link(Component):
     `departure` and `arrival` are short for one cluster. The receiver moves towards `motion_deg`
     at a speed that gives the largest shift `doppler_hz`; the `tx_` parameters move the
     transmitter. A `doppler_spectrum` replaces the spectrum that the receiver's motion would give.
+    `gain_db` scales the power of the whole link. Its taps, terms and direct wave are those before
+    that gain, which is applied around the model.
 
     >>> import chanfw as cf
     >>> Link(tx=cf.ULA(2), rx=cf.ULA(4), arrival=cf.Laplacian(30, 10)).shape
@@ -58,6 +60,9 @@ class Link(Component):
     doppler_spectrum: DopplerSpectrum | None = attrs.field(
         validator=fields.instance(DopplerSpectrum, optional=True)
     )
+    gain_db: float = attrs.field(
+        validator=fields.real(-200, 200, hint="It is in dB: 10 · log10 of the power's factor.")
+    )
 
     def __init__(
         self,
@@ -75,13 +80,13 @@ class Link(Component):
         tx_motion_deg: float = 0.0,
         tx_motion_elevation_deg: float = 0.0,
         doppler_spectrum: DopplerSpectrum | None = None,
+        gain_db: float = 0.0,
     ) -> None:
         if clusters is None:
-            spectrum = fields.instance(AngularSpectrum, optional=True)
             clusters = [
                 Cluster(
-                    departure=spectrum.on("Link.departure", departure),
-                    arrival=spectrum.on("Link.arrival", arrival),
+                    departure=SPECTRUM.on("Link.departure", departure),
+                    arrival=SPECTRUM.on("Link.arrival", arrival),
                 )
             ]
         elif departure is not None or arrival is not None:
@@ -101,6 +106,7 @@ class Link(Component):
             tx_motion_deg,
             tx_motion_elevation_deg,
             doppler_spectrum,
+            gain_db,
         )
 
     def __attrs_post_init__(self) -> None:
@@ -188,16 +194,21 @@ class Link(Component):
         """Whether either end moves."""
         return bool(self.doppler_hz or self.tx_doppler_hz)
 
+    @property
+    def gain(self) -> float:
+        """The factor of the power that `gain_db` stands for."""
+        return math.pow(10, self.gain_db / 10)
+
     def flat(self, tap: Tap) -> Self:
         """Return the link that has just the scattering of one tap, at unit power and no delay."""
         if (
             len(self.clusters) == 1
             and tap is self.taps[0]
-            and not (tap.delay_s or self.line_of_sight)
+            and not (tap.delay_s or self.line_of_sight or self.gain_db)
         ):
             return self
         clusters = [cluster.replace(delay_s=0.0) for cluster in tap.clusters]
-        return self.replace(clusters=clusters, line_of_sight=None)
+        return self.replace(clusters=clusters, line_of_sight=None, gain_db=0)
 
     def polarisation(self, cluster: Cluster) -> Array:
         """Return a cluster's power from each tx polarisation (columns) to each rx one (rows)."""
@@ -217,12 +228,12 @@ class Link(Component):
 
     @property
     def received_tap_powers(self) -> Array:
-        """The mean of |H[i, j]|² in each tap, with patterns, polarisation and coupling."""
+        """The mean of |H[i, j]|² in each tap, with gain, patterns, polarisation and coupling."""
         if all(end.steering.plain for end in self.ends):
-            return self.tap_powers
+            return self.gain * self.tap_powers
         powers = np.array([Motion(self.ends, tap).power for tap in self.taps])
         powers[0] += 0 if self.direct is None else np.mean(abs(self.direct.matrix) ** 2)
-        return powers
+        return np.asarray(self.gain * powers)
 
     @property
     def rms_delay_spread_s(self) -> float:

@@ -63,10 +63,11 @@ class Tap:
 
 @attrs.frozen(eq=False)
 class Wave:
-    """A part of the first tap that does not fade: matrix · exp(2πj · doppler_hz · t)."""
+    """A part of a tap that does not fade: matrix · exp(2πj · doppler_hz · t)."""
 
     matrix: Array = attrs.field(converter=_read_only)
     doppler_hz: float = 0.0
+    tap: int = 0
 
 
 @attrs.frozen(eq=False)

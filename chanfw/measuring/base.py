@@ -1,18 +1,20 @@
 """The `Metric` contract."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import override
 
-from chanfw.errors import ContractError
+from chanfw.errors import ChanfwError, ContractError
 from chanfw.link.link import Link
 from chanfw.measuring.draws import Draws
 from chanfw.measuring.tallies import Distribution, Estimate
 from chanfw.members import withdraw
 from chanfw.prepared.generator import ChannelGenerator
+from chanfw.prepared.model import PreparedModel
 from chanfw.values import Array, Component
 
 
@@ -27,9 +29,11 @@ class Metric(Component, ABC):
     Implement `per_trial`; the result is then its mean and standard error. You may supply `unit`,
     `counts_events`, `summary`, `from_draws`, `control_variates` and `exact`. A metric of two
     models has a parameter `reference`, the name of the other model, and supplies `compare`.
+    `exact` is asked about a link with a gain, or a cell, only if `exact_on_any_link` says so.
     """
 
     kind: ClassVar[str] = "metric"
+    exact_on_any_link: ClassVar[bool] = False
 
     @override
     def __init_subclass__(cls, **options: Any) -> None:
@@ -85,3 +89,44 @@ class CovarianceMetric(Metric):
     def per_trial(self, channels: Array) -> Array:
         """Refuse: a single trial has no covariance."""
         raise ContractError(f"{type(self).__name__} has no value for one trial. Use of_covariance.")
+
+
+class PreparedMetric(ABC):
+    """A metric for one model on one link: a function of the means of some statistics.
+
+    It is shared between threads, and is pickled for workers.
+    """
+
+    @abstractmethod
+    def statistics(self, draws: Draws) -> Array:
+        """Return rows of one real number a trial: shape (statistics, size)."""
+
+    def known_means(self) -> Array | None:
+        """Return the statistics' true means, if a closed form gives them."""
+        return None
+
+    def value(self, means: Array) -> float:
+        """Return the result, which by default is the first mean. Its error follows from theirs."""
+        return float(means[0])
+
+    def by_user(self, means: Array) -> Array | None:
+        """Return each user's own value, if there are users."""
+        return None
+
+
+class ModelMetric(Metric):
+    """A metric that must know the model and its link. Implement `on_model`, not `per_trial`."""
+
+    @abstractmethod
+    def on_model(
+        self, model: PreparedModel, models: Mapping[str, ChannelGenerator]
+    ) -> PreparedMetric:
+        """Return the metric for a model, or refuse it. `models` are all of the scenario's."""
+
+    @override
+    def per_trial(self, channels: Array) -> Array:
+        """Refuse: matrices alone do not say enough."""
+        raise ChanfwError(
+            f"{type(self).__name__} needs a model and its link, not just matrices. Measure it in a "
+            "Scenario."
+        )

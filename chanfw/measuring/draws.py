@@ -64,6 +64,10 @@ class Draws:
         shape = (self.size, *np.shape(self._sampler.mode_powers))
         return complex_normal(shape, rng=self._rng(), dtype=self._dtype)
 
+    def noise(self, shape: tuple[int, ...]) -> Array:
+        """Return unit complex noise (size, *shape), independent of the channels, alike for all."""
+        return complex_normal((self.size, *shape), rng=self._rng().spawn(1)[0])
+
     def snr_per_antenna(self, snr_db: float) -> float:
         """Return snr / n_tx."""
         return float(10 ** (snr_db / 10) / self.shape[1])

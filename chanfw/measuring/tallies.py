@@ -1,6 +1,7 @@
 """Summaries of trials that can be merged, and whose size does not grow with their number."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -18,6 +19,8 @@ _EXACT = 2**18  # values that a distribution keeps one by one
 _DROPPED_BITS = 38  # of a double's 52, which leaves bins 2**-14 of their value wide at most
 _GROUPS = 16
 _FEW = 40  # trials, below which the spread of a mean is itself uncertain
+_CURVED = 20  # trials, below which a function of means has too much bias to correct
+_STEP = 0.05  # of a standard error, in differences
 _RARE = 100  # events, below which their count is not taken to be normal
 _THIN = 1000  # the same for the trials beyond a quantile
 
@@ -81,6 +84,23 @@ class Moments:
         stderr = math.sqrt(residual * (1 / self.count + offset @ inverse @ offset))
         return Estimate(float(self.means[0] - along @ inverse @ offset), stderr, "control-variates")
 
+    def through(self, function: Callable[[Array], float]) -> Estimate:
+        """Return a function of all the means, less its bias, with the delta method's error."""
+        value = function(self.means)
+        if self.count < _CURVED:
+            return Estimate(value, math.inf, "unresolved")
+        norms = np.sqrt(self.scatter.diagonal()).clip(1e-150)
+        variances, axes = np.linalg.eigh(self.scatter / norms / norms[:, None])
+        steps = (
+            _STEP * norms * (axes * np.sqrt(variances.clip(0) / (self.count - 1) / self.count)).T
+        )
+        above, below = (
+            np.array([function(self.means + s) for s in each]) for each in (steps, -steps)
+        )
+        bias = (above + below - 2 * value).sum() / (2 * _STEP**2)
+        error = np.linalg.norm(above - below) / (2 * _STEP)
+        return Estimate(float(value - bias), float(error) * _student(self.count))
+
     def _plain_error(self) -> float:
         """Return the standard error, widened to the 95% interval of few trials or few events."""
         count, mean, scatter = self.count, float(self.means[0]), float(self.scatter[0, 0])
@@ -89,8 +109,11 @@ class Moments:
         if binary and np.isin(self.head, (0, 1)).all():  # Clopper and Pearson's far side
             high = special.betaincinv(events + 1, count - events, 0.975)
             return float(high - events / count) / Z95
-        student = float(special.stdtrit(count - 1, 0.975)) / Z95 if count < _FEW else 1
-        return student * math.sqrt(scatter / (count - 1) / count)
+        return _student(count) * math.sqrt(scatter / (count - 1) / count)
+
+
+def _student(count: int) -> float:
+    return float(special.stdtrit(count - 1, 0.975)) / Z95 if count < _FEW else 1
 
 
 @attrs.frozen(eq=False)

@@ -15,8 +15,8 @@ from chanfw.measuring.draws import SNR_DB, Draws
 from chanfw.measuring.tallies import Estimate
 from chanfw.metrics.capacity_formulas import (
     deterministic_equivalent,
+    iid_capacity,
     jensen_bound,
-    telatar_capacity,
 )
 from chanfw.metrics.controls import controls
 from chanfw.numerics.hermitian import partial_traces
@@ -41,6 +41,7 @@ class Capacity(DrawsMetric):
     """
 
     unit: ClassVar[str] = "bit/s/Hz"
+    exact_on_any_link: ClassVar[bool] = True
 
     snr_db: float = attrs.field(validator=SNR_DB)
     method: str = attrs.field(default="monte-carlo", kw_only=True, validator=_METHOD)
@@ -68,8 +69,9 @@ class Capacity(DrawsMetric):
         if self.method == "large-array" and powers is not None:
             error = 0 if prepared.exact else _error(snr * powers.sum(axis=1) / tx)
             return Estimate(deterministic_equivalent(powers * snr / tx), error, "large-array")
-        if powers is not None and powers.shape == link.shape and abs(powers - 1).max() < 1e-10:
-            return Estimate(telatar_capacity(rx, tx, self.snr_db), 0, "exact")
+        white = powers is not None and powers.shape == link.shape
+        if white and abs(np.asarray(powers) / link.gain - 1).max() < 1e-10:
+            return Estimate(iid_capacity(rx, tx, snr * link.gain), 0, "exact")
         if self.method == "auto":
             return None
         needed = (

@@ -19,8 +19,14 @@ def telatar_capacity(rx: int, tx: int, snr_db: float) -> float:
     10.941
     """
     count = fields.integer(1, limits.ELEMENTS)
-    order, longer = sorted([count.on("rx", rx), count.on("tx", tx)])
-    scale, excess = 10 ** (SNR_DB.on("snr_db", snr_db) / 10) / tx, longer - order
+    snr = 10 ** (SNR_DB.on("snr_db", snr_db) / 10)
+    return iid_capacity(count.on("rx", rx), count.on("tx", tx), snr)
+
+
+def iid_capacity(rx: int, tx: int, snr: float) -> float:
+    """Return the same for a linear SNR."""
+    order, longer = sorted([rx, tx])
+    scale, excess = snr / tx, longer - order
     # The eigenvalue density oscillates evenly in √x. Graded panels follow the logarithm at 0.
     reach = math.sqrt(order) + math.sqrt(longer) + 7
     edges = np.concatenate(

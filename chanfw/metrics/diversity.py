@@ -30,6 +30,7 @@ class DiversityGain(DrawsMetric):
     """
 
     unit: ClassVar[str] = "dB"
+    exact_on_any_link: ClassVar[bool] = True
 
     probability: float = attrs.field(validator=PROBABILITY)
     combining: str = attrs.field(

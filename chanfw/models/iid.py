@@ -8,7 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw.link.link import Link
-from chanfw.prepared import refusals
+from chanfw.prepared import crowds, refusals
 from chanfw.prepared.gaussian import GaussianGenerator
 from chanfw.prepared.modes import Modes
 from chanfw.values import Array
@@ -23,6 +23,15 @@ class Iid(GaussianGenerator):
         """Return the one term."""
         refusals.require_own_statistics(self, link)
         return [Modes(np.eye(link.shape[0]), np.eye(link.shape[1]), np.ones(link.shape))]
+
+    @override
+    def draw_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Draw for all links at once."""
+        clusters = (cluster for link in links for cluster in link.clusters)
+        bare = all(c.arrival is None and c.departure is None for c in clusters)
+        return crowds.kronecker_draws(links, size, rng, "exact") if bare else None
 
     @classmethod
     def fit(cls, channels: Array) -> Self:

@@ -12,7 +12,7 @@ from chanfw.link.link import Link
 from chanfw.link.terms import marginals
 from chanfw.link.views import Term
 from chanfw.numerics.hermitian import one_sided, semidefinite
-from chanfw.prepared import refusals
+from chanfw.prepared import crowds, refusals
 from chanfw.prepared.gaussian import GaussianGenerator
 from chanfw.prepared.modes import Modes, separable_modes
 from chanfw.spatial.matrix import METHOD
@@ -68,6 +68,15 @@ class Kronecker(GaussianGenerator):
             tx = term.tx if self.tx_matrix is None else self.tx_matrix
             groups.setdefault(term.polarisations, []).append(attrs.evolve(term, rx=rx, tx=tx))
         return [separable_modes(*marginals(group)) for group in groups.values()]
+
+    @override
+    def draw_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Draw from all links' correlation matrices at once."""
+        if self.rx_matrix is not None or self.tx_matrix is not None:
+            return None
+        return crowds.kronecker_draws(links, size, rng, self.method)
 
     @classmethod
     def fit(cls, channels: Array) -> Self:

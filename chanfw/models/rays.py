@@ -1,14 +1,18 @@
 """The geometric model: a sum of plane waves."""
 
+from collections.abc import Sequence
+
 import attrs
+import numpy as np
 from typing_extensions import override
 
 from chanfw import fields, limits
 from chanfw.link.link import Link
-from chanfw.prepared import refusals
+from chanfw.prepared import crowds, refusals
 from chanfw.prepared.generator import PreparedGenerator
 from chanfw.prepared.model import PreparedModel
 from chanfw.prepared.rays import PreparedRays
+from chanfw.values import Array
 
 
 @attrs.frozen
@@ -34,3 +38,10 @@ class Rays(PreparedGenerator):
         """Return the rays, whose covariance does not depend on their count."""
         refusals.require_directions(self, link)
         return PreparedRays(link, self.count, self.regular).plus(link.direct)
+
+    @override
+    def draw_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Sum all links' rays at once."""
+        return None if self.regular else crowds.ray_draws(links, size, rng, self.count)

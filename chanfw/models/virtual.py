@@ -45,7 +45,8 @@ class Virtual(GaussianGenerator):
     def power_matrix(self, link: Link) -> Array:
         """Return E|H_V|² of the scattered waves, for each pair of beams."""
         taps = [tap for tap in LINK.on("link", link).taps if tap.power]
-        return np.asarray(sum(tap.power * self.modes(link.flat(tap))[0].powers for tap in taps))
+        each = (tap.power * self.modes(link.flat(tap))[0].powers for tap in taps)
+        return np.asarray(link.gain * sum(each))
 
     @override
     def modes(self, link: Link) -> Sequence[Modes]:

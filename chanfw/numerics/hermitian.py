@@ -1,5 +1,6 @@
 """Checking and factorising correlation matrices, which are usually singular in floating point."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,10 @@ def _pinned(values: Array, vectors: Array) -> Array:
     """Fix each eigenvector's phase, and the basis within each repeated eigenvalue."""
     index = np.arange(1, len(values) + 1)
     starts = np.flatnonzero(-np.diff(values) > _NEGLIGIBLE * values[0] / 10) + 1
-    for group in np.split(index - 1, starts):
-        if len(group) > 1 and values[group[0]] > _NEGLIGIBLE * values[0]:
-            span = vectors[:, group]
-            vectors[:, group] = span @ np.linalg.eigh(span.conj().T * np.sqrt(index) @ span)[1]
+    for start, stop in itertools.pairwise([0, *starts.tolist(), len(values)]):
+        if stop - start > 1 and values[start] > _NEGLIGIBLE * values[0]:
+            span = vectors[:, start:stop]
+            vectors[:, start:stop] = span @ np.linalg.eigh(span.conj().T * np.sqrt(index) @ span)[1]
     # No array symmetry makes a vector orthogonal to this irregular one.
     overlap = (np.exp(1j * index**2) / np.sqrt(index)) @ vectors
     return np.asarray(vectors * np.exp(-1j * np.angle(overlap)))

@@ -144,7 +144,7 @@ def heatmap(
 
 def cdf(results: Outcome, path: PathLike | None, metric: str | None, ax: Any) -> Any:
     """Draw a curve for each model and point. The default metric is the first that has trials."""
-    drawn = {key: cell.quantiles for key, cell in results.cells.items() if cell.quantiles}
+    drawn = {key: answer.quantiles for key, answer in results.answers.items() if answer.quantiles}
     metric = results.choose("metric", metric or next((key.metric for key in drawn), None))
     if not any(key.metric == metric for key in drawn):
         raise ChanfwError(
@@ -158,5 +158,26 @@ def cdf(results: Outcome, path: PathLike | None, metric: str | None, ax: Any) ->
                     quantiles, CDF_LEVELS, label=_legend(results, key.model, swept[key.point])
                 )
         axes.set(xlabel=_metric_title(results, metric), ylabel="share of trials below", ylim=(0, 1))
+        _finish(axes)
+    return axes.figure
+
+
+def users_cdf(results: Outcome, path: PathLike | None, metric: str | None, ax: Any) -> Any:
+    """Draw steps for each model and point. By default all metrics of the first one's unit are."""
+    drawn = {key: answer.users for key, answer in results.answers.items() if answer.users}
+    first = metric or next((key.metric for key in drawn), next(iter(results.units)))
+    results.users(results.models[0], first)  # refuses a metric that has none
+    alike = {key.metric for key in drawn if results.units[key.metric] == results.units[first]}
+    names, swept = {first} if metric else alike, points(results.axes)
+    with panels(path, ax) as (axes,):
+        for key, values in drawn.items():
+            if key.metric in names:
+                label = _legend(results, key.model, swept[key.point])
+                if len(names) > 1:
+                    alone = len(results.models) == 1 and not results.axes
+                    label = literal(key.metric) + ("" if alone else f", {label}")
+                axes.ecdf(values, label=label)
+        title = _metric_title(results, first) if len(names) == 1 else literal(results.units[first])
+        axes.set(xlabel=f"{title}, each user", ylabel="share of users below", ylim=(0, 1))
         _finish(axes)
     return axes.figure

@@ -2,7 +2,9 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from types import MethodType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,18 +13,24 @@ from typing_extensions import override
 from chanfw import fields, limits
 from chanfw.errors import ChanfwError, ContractError, brief
 from chanfw.fading.fading import Fading
+from chanfw.fading.joined import Joined
+from chanfw.link.cell import LINK_OR_CELL, Cell, checked_list, is_list
 from chanfw.link.link import Link
 from chanfw.members import supplier, supplies, withdraw
 from chanfw.memo import Memo
 from chanfw.numerics import backend, streams
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import blocks, for_each, single_blas
-from chanfw.prepared import estimates
+from chanfw.prepared import estimates, lists
+from chanfw.prepared.cell import PreparedCell
 from chanfw.prepared.declared import Declared, Estimated
 from chanfw.prepared.drawn import Drawn, checked_draw
-from chanfw.prepared.model import LINK, PreparedModel, check_covariance
+from chanfw.prepared.gains import ROUTES, shielded, without_gain
+from chanfw.prepared.model import Gained, PreparedModel, check_covariance
 from chanfw.prepared.taps import chunk_length
 from chanfw.values import Array, Component
+
+Links = Link | Cell | Sequence[Link | Cell]
 
 _DEFINING = ("sample", "draw", "on_link", "modes")
 _SHORTCUTS = {"sample": ("draw",), "realize": _DEFINING, "covariance": (*_DEFINING, "realize")}
@@ -33,6 +41,7 @@ class ChannelGenerator(Component, ABC):
 
     Implement `draw`. You may supply `covariance`, `realize`, and a class method `fit(channels)`.
     Honour every part of the link, or raise `UnsupportedLinkError` to say which you cannot.
+    Your members get one link at a time, with no gain: lists, cells and gains are handled here.
     """
 
     kind: ClassVar[str] = "generator"
@@ -50,20 +59,48 @@ class ChannelGenerator(Component, ABC):
                 getattr(ChannelGenerator, member),
             )
 
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name):
+            """Put the handling of gains, cells and lists in front of a subclass's own routes."""
+            member = super().__getattribute__(name)
+            if name in ROUTES and isinstance(member, MethodType) and member.__module__ != __name__:
+                return MethodType(shielded(member.__func__, name, _GENERAL[name]), member.__self__)
+            return member
+
     @abstractmethod
     def draw(self, link: Link, size: int, rng: np.random.Generator) -> Array:
         """Return `size` independent channel matrices, summed over taps: shape (size, rx, tx)."""
 
+    def draw_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Return a few draws for each of many links, before their gains: (links, size, rx, tx).
+
+        It is a shortcut for `sample`. `None` has the links drawn one by one.
+        """
+        return None
+
     def sample(
-        self, link: Link, size: int, *, rng: Seed = None, dtype: DTypeLike = np.complex128
+        self, link: Links, size: int, *, rng: Seed = None, dtype: DTypeLike = np.complex128
     ) -> Array:
-        """Draw `size` matrices on all cores, and check them: shape (size, rx, tx)."""
+        """Draw `size` matrices on all cores, and check them: shape (size, rx, tx).
+
+        A list of links adds a leading axis. They fade independently, even equal ones.
+        """
         size = fields.integer(0).on("size", size)
         precision = backend.complex_dtype(dtype)
-        shape = (size, *LINK.on("link", link).shape)
+        many = checked_list(link) if is_list(link) else ()
+        one: Link | Cell = many[0] if many else LINK_OR_CELL.on("link", link)
+        shape = (len(many), size, *one.shape)[not many :]
         remedy = "Draw it in parts, or use a Scenario, which keeps only summaries"
         limits.check_memory("The sample", shape, precision.itemsize, remedy)
         seed, channels = streams.root_seed(rng), np.empty(shape, precision)
+        if many or isinstance(one, Cell):
+            several: Any = many or one
+            lists.fill(self, several, channels, seed, supplies(self, "draw_links", *_DEFINING))
+            return channels
+        link = one
         prepared = _on_link(self, link) if supplier(self, "draw") is PreparedGenerator else None
 
         def fill(item: tuple[int, slice]) -> None:
@@ -77,29 +114,28 @@ class ChannelGenerator(Component, ABC):
             for_each(fill, list(enumerate(blocks(size, chunk_length(link.shape)))))
         return channels
 
-    def covariance(self, link: Link, lag_s: float = 0) -> Array:
-        """Return E[vec H(t) · vec H(t + lag)ᴴ], with columns stacked.
+    def covariance(self, link: Links, lag_s: float = 0) -> Array:
+        """Return E[vec H(t) · vec H(t + lag)ᴴ], with columns stacked; a stack for a list of links.
 
         Unless a generator supplies it, it is estimated from 100,000 draws with a fixed seed.
         """
-        lag_s = check_covariance(link, lag_s)
-        return _prepared(self, link, "covariance").covariance(lag_s)
+        return _covariance(self, link, lag_s, lambda one: _prepared(self, one, "covariance"))
 
     def realize(
         self,
-        link: Link,
+        link: Links,
         *,
         size: int | None = None,
         rng: Seed = None,
         dtype: DTypeLike = np.complex128,
     ) -> Fading:
-        """Draw the channel as a function of time; `size` adds a leading batch axis.
+        """Draw the channel as a function of time. A list of links, then `size`, add leading axes.
 
         Unless a generator supplies it, each tap is one draw on a still link. On a moving link it
         is a sum of 64 draws that turn at different Doppler shifts, which keeps the mean and the
         covariance, and makes the distribution nearly Gaussian.
         """
-        return _realized(_prepared(self, link, "realize"), size, rng, dtype)
+        return _realize(self, link, size, rng, dtype, lambda one: _prepared(self, one, "realize"))
 
     def parameter_count(self) -> int | None:
         """Return how many real numbers were fitted to data, if that is known."""
@@ -119,26 +155,25 @@ class PreparedGenerator(ChannelGenerator):
         return _on_link(self, link).draw(size, rng, np.complex128)
 
     @override
-    def covariance(self, link: Link, lag_s: float = 0) -> Array:
-        """Return E[vec H(t) · vec H(t + lag)ᴴ], with columns stacked."""
-        lag_s = check_covariance(link, lag_s)
-        return _on_link(self, link).covariance(lag_s)
+    def covariance(self, link: Links, lag_s: float = 0) -> Array:
+        """Return E[vec H(t) · vec H(t + lag)ᴴ], with columns stacked; a stack for a list."""
+        return _covariance(self, link, lag_s, lambda one: _on_link(self, one))
 
     @override
     def realize(
         self,
-        link: Link,
+        link: Links,
         *,
         size: int | None = None,
         rng: Seed = None,
         dtype: DTypeLike = np.complex128,
     ) -> Fading:
-        """Draw the channel as a function of time; `size` adds a leading batch axis."""
-        return _realized(_on_link(self, link), size, rng, dtype)
+        """Draw the channel as a function of time. A list of links and `size` add leading axes."""
+        return _realize(self, link, size, rng, dtype, lambda one: _on_link(self, one))
 
 
-def prepare(model: ChannelGenerator, link: Link) -> PreparedModel:
-    """Return a model on a link, whichever members the model has.
+def prepare(model: ChannelGenerator, link: Link | Cell) -> PreparedModel:
+    """Return a model on a link or a cell, whichever members the model has.
 
     >>> import chanfw as cf
     >>> prepared = prepare(cf.Iid(), cf.Link(tx=cf.ULA(1), rx=cf.ULA(2)))
@@ -148,20 +183,51 @@ def prepare(model: ChannelGenerator, link: Link) -> PreparedModel:
     return _prepared(fields.instance(ChannelGenerator).on("model", model), link, None)
 
 
-def _realized(prepared: PreparedModel, size: int | None, rng: Seed, dtype: DTypeLike) -> Fading:
+Preparing = Callable[[Link | Cell], PreparedModel]
+
+
+def _covariance(model: ChannelGenerator, link: Any, lag_s: float, prepared: Preparing) -> Array:
+    if is_list(link):
+        return lists.covariances(model, checked_list(link), lag_s)
+    lag_s = check_covariance(link, lag_s)
+    return prepared(link).covariance(lag_s)
+
+
+def _realize(
+    model: ChannelGenerator,
+    link: Any,
+    size: int | None,
+    rng: Seed,
+    dtype: DTypeLike,
+    prepared: Preparing,
+) -> Fading:
     size = fields.integer(1, optional=True).on("size", size)
     precision, source = backend.complex_dtype(dtype), streams.generator(rng)
+
+    def realized(one: PreparedModel) -> Fading:
+        fading = one.realize(size or 1, source, precision)
+        return fading if size else fading.unbatched()
+
     with single_blas():
-        fading = prepared.realize(size or 1, source, precision)
-    return fading if size else fading.unbatched()
+        if not is_list(link):
+            return realized(prepared(link))
+        return Joined.listed(lists.each(checked_list(link), lambda x: realized(prepare(model, x))))
 
 
-def _kept(memo: Memo[PreparedModel], model: object, link: Link, *more: object) -> PreparedModel:
+def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: object) -> PreparedModel:
+    if isinstance(LINK_OR_CELL.on("link", link), Cell):
+        memo, more = _CELLS, ()
+    elif isinstance(link, Link) and link.gain_db:
+        return Gained(_kept(memo, model, without_gain(link), *more), link)
     # A plain class can be changed after it was used, so its attributes are part of the key.
-    prepared = memo(model, LINK.on("link", link), *more, *vars(model).values())
+    prepared = memo(model, link, *more, *vars(model).values())
     if prepared.estimated:
         estimates.note()
     return prepared
+
+
+def _on_cell(model: ChannelGenerator, cell: Cell, *_: object) -> PreparedModel:
+    return PreparedCell(cell, lists.each(cell.links, lambda link: prepare(model, link)))
 
 
 def _set_up(model: PreparedGenerator, link: Link, *_: object) -> PreparedModel:
@@ -175,7 +241,7 @@ def _set_up(model: PreparedGenerator, link: Link, *_: object) -> PreparedModel:
     return Estimated(prepared) if used and not prepared.estimated else prepared
 
 
-def _on_link(model: object, link: Link) -> PreparedModel:
+def _on_link(model: object, link: Link | Cell) -> PreparedModel:
     return _kept(_SET_UP, model, link)
 
 
@@ -203,9 +269,14 @@ def _assemble(
     return Declared(inner, model, own) if own else inner
 
 
-def _prepared(model: ChannelGenerator, link: Link, without: str | None) -> PreparedModel:
+def _prepared(model: ChannelGenerator, link: Link | Cell, without: str | None) -> PreparedModel:
     """Return a model on a link. `without` is an own member that is asking for the default."""
     return _kept(_ASSEMBLED, model, link, without if without in _own(model) else None)
 
 
-_SET_UP, _ASSEMBLED = Memo(_set_up, 8), Memo(_assemble, 8)
+_SET_UP, _ASSEMBLED, _CELLS = Memo(_set_up, 8), Memo(_assemble, 8), Memo(_on_cell, 4)
+_GENERAL: dict[str, Callable[..., Any]] = {
+    "draw": PreparedGenerator.draw,
+    "on_link": prepare,
+    **{name: getattr(ChannelGenerator, name) for name in _SHORTCUTS},
+}

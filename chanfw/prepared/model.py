@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from typing_extensions import override
@@ -12,6 +13,7 @@ from typing_extensions import override
 from chanfw import fields, limits
 from chanfw.errors import ChanfwError
 from chanfw.fading.fading import Fading
+from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Lines
 from chanfw.link.views import Wave
@@ -28,9 +30,9 @@ from chanfw.values import Array
 LINK = fields.instance(Link)
 
 
-def check_covariance(link: Link, lag_s: float) -> float:
+def check_covariance(link: Link | Cell, lag_s: float) -> float:
     """Check the arguments of `covariance`, and return the lag."""
-    size = math.prod(LINK.on("link", link).shape)
+    size = math.prod(LINK_OR_CELL.on("link", link).shape)
     remedy = "Use fewer antennas, or correlation() for each end"
     limits.check_memory("The covariance", (size, size), 16, remedy)
     return float(fields.real().on("lag_s", lag_s))
@@ -54,7 +56,7 @@ class PreparedModel(ABC):
     """
 
     def __init__(self, link: Link) -> None:
-        self.link: Link = LINK.on("link", link)
+        self.link: Link = LINK_OR_CELL.on("link", link)
         self.shape = link.shape
 
     @abstractmethod
@@ -98,6 +100,11 @@ class PreparedModel(ABC):
     def mode_powers(self) -> Array | None:
         """Ω, if the channel has the singular values of √Ω ∘ `complex_normal(rng=rng)`."""
         return None
+
+    @property
+    def members(self) -> "tuple[PreparedModel, ...]":
+        """On a cell, the model on each user's link. Otherwise just itself."""
+        return (self,)
 
     @property
     def cost(self) -> float:
@@ -156,7 +163,7 @@ class PreparedModel(ABC):
         return _Transformed(self, left, right)
 
     def plus(self, wave: Wave | None) -> "PreparedModel":
-        """Return the model with a wave added to its first tap. `None` adds nothing."""
+        """Return the model with a wave added. `None` adds nothing."""
         return self if wave is None else _Plus(self, wave)
 
 
@@ -264,7 +271,7 @@ class _Transformed(Wrapper):
     @property
     @override
     def waves(self) -> tuple[Wave, ...]:
-        return tuple(Wave(self._change(w.matrix + 0j), w.doppler_hz) for w in self.inner.waves)
+        return tuple(attrs.evolve(w, matrix=self._change(w.matrix + 0j)) for w in self.inner.waves)
 
     @property
     @override
@@ -294,6 +301,24 @@ class _Transformed(Wrapper):
         return super().doppler(index) if self._gain else PreparedModel.doppler(self, index)
 
 
+class Gained(_Transformed):
+    """A model on a link with a gain, from the `inner` one on the same link without."""
+
+    def __init__(self, inner: PreparedModel, link: Link) -> None:
+        self._amplitude = math.sqrt(link.gain)
+        super().__init__(inner, self._amplitude, None)
+        self.link = link
+
+    @override
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+        channels *= self._amplitude
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        return self._amplitude**2 * self.inner.covariance(lag_s)
+
+
 class _Plus(Wrapper):
     gaussian, mode_powers = False, None
 
@@ -302,12 +327,14 @@ class _Plus(Wrapper):
         self._wave: Wave = fields.instance(Wave).on("wave", wave)
         if (shape := fields.array(2, complex).on("wave.matrix", wave.matrix).shape) != self.shape:
             raise ChanfwError(f"wave.matrix has shape {shape}. Give shape {self.shape}.")
+        if wave.tap:
+            fields.integer(0, len(self.delays_s) - 1).on("wave.tap", wave.tap)
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
         yield from self.inner.taps(size, rng, dtype)
         fixed = np.broadcast_to(self._wave.matrix.astype(dtype), (size, 1, *self.shape))
-        yield Taps(self.delays_s[:1], fixed)
+        yield Taps(self.delays_s[[self._wave.tap]], fixed)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:

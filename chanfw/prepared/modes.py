@@ -15,6 +15,7 @@ from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
 _DENSE = 2**12  # up to this many entries, one matrix does both ends' work faster than two
+_VECTOR = 12  # antennas facing a single one, beyond which that matrix beats the compiled kernel
 
 
 @attrs.frozen(eq=False)
@@ -88,7 +89,7 @@ class Mixer:
         (rx, tx), modes = self.shape, self.modes
         if modes.tx is None:
             rows = (modes.rx * self.amplitude.T).T.reshape(-1, tx, rx).swapaxes(1, 2)
-        elif self.amplitude.size * rx * tx <= _DENSE:
+        elif self.amplitude.size * rx * tx <= _DENSE or 1 in self.shape:
             rows = np.einsum("aq,qp,bp->qpab", modes.rx, self.amplitude, modes.tx)
         else:
             return None
@@ -105,7 +106,7 @@ class Mixer:
         if (
             self.modes.tx is not None
             and size >= 64
-            and rx * tx <= products.LARGEST
+            and rx * tx <= (_VECTOR if 1 in self.shape else products.LARGEST)
             and backend.kernels()
         ):
             products.mix_normals(key, self.modes.rx, self.amplitude, self.modes.tx, channels)

@@ -23,21 +23,22 @@ class Key(NamedTuple):
     metric: str
 
 
-class Cell(NamedTuple):
-    """A finished number, and the quantiles at `CDF_LEVELS` of the trials behind it."""
+class Answer(NamedTuple):
+    """A finished number, the quantiles at `CDF_LEVELS` of its trials, and each user's share."""
 
     estimate: Estimate
     trials: int
     quantiles: tuple[float, ...] | None = None
+    users: tuple[float, ...] | None = None
 
 
 class Outcome(NamedTuple):
-    """The cells in the order of their rows, with what labels them. `units` lists the metrics."""
+    """The answers in the order of their rows, with what labels them. `units` lists the metrics."""
 
     axes: Sequence[Axis]
     models: Sequence[str]
     units: Mapping[str, str]
-    cells: Mapping[Key, Cell]
+    answers: Mapping[Key, Answer]
     errors: Mapping[int, str]
     settings: Settings
 
@@ -47,12 +48,12 @@ class Outcome(NamedTuple):
         return [name for axis in self.axes for name in axis]
 
     def details(self) -> list[dict[str, Any]]:
-        """Return a row for each cell."""
+        """Return a row for each answer."""
         every, names = points(self.axes), (*COLUMNS, *DETAILS)
         return [
             every[key.point]
             | dict(zip(names, (*key[1:], *estimate[:3], trials, estimate[3]), strict=True))
-            for key, (estimate, trials, _) in self.cells.items()
+            for key, (estimate, trials, *_) in self.answers.items()
         ]
 
     def failures(self) -> list[dict[str, Any]]:
@@ -72,6 +73,20 @@ class Outcome(NamedTuple):
         names = self.choose("model", model), self.choose("metric", metric)
         grid = np.full([length(axis) for axis in self.axes], np.nan)
         for point in range(grid.size):
-            if cell := self.cells.get(Key(point, *names)):
-                grid.flat[point] = cell.estimate[part]
+            if answer := self.answers.get(Key(point, *names)):
+                grid.flat[point] = answer.estimate[part]
+        return grid
+
+    def users(self, model: str | None, metric: str | None) -> Array:
+        """Return each user's value over the axes, with NaN where a point has fewer users."""
+        names = self.choose("model", model), self.choose("metric", metric)
+        own = {k.point: a.users for k, a in self.answers.items() if k[1:] == names and a.users}
+        if not own:
+            raise ChanfwError(
+                f"The metric {names[1]!r} has no values for single users. Measure one such as "
+                "SpectralEfficiency."
+            )
+        grid = np.full([*map(length, self.axes), max(map(len, own.values()))], np.nan)
+        for point, values in own.items():
+            grid.reshape(-1, grid.shape[-1])[point, : len(values)] = values
         return grid

@@ -1,5 +1,6 @@
 """How a scenario is run."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -38,6 +39,13 @@ class Settings:
     tolerance: float | Mapping[str, float] | None = attrs.field(
         default=None, validator=fields.Check(_tolerance, optional=True)
     )
+    drops: int | None = attrs.field(
+        default=None, validator=_named("drops", fields.integer(2, limits.SWEEP_POINTS))
+    )
+
+    def table(self) -> dict[str, Any]:
+        """Return them as files keep them."""
+        return {k: v for k, v in attrs.asdict(self).items() if k != "drops" or v}
 
     @property
     def most_trials(self) -> int:
@@ -47,3 +55,8 @@ class Settings:
     def tolerance_of(self, metric: str) -> float | None:
         """Return the half-width that a metric's 95% interval must reach, if it has one."""
         return self.tolerance.get(metric) if isinstance(self.tolerance, Mapping) else self.tolerance
+
+    def tolerance_in_drop(self, metric: str) -> float | None:
+        """Return the same for one drop, so that the trials of all take half of the tolerance."""
+        tolerance = self.tolerance_of(metric)
+        return tolerance and tolerance * max(1, math.sqrt(self.drops or 1) / 2)

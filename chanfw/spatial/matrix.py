@@ -1,12 +1,15 @@
 """The `correlation` function."""
 
+import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from chanfw import fields, limits
-from chanfw.arrays.base import ArrayGeometry, modelled
+from chanfw.arrays.base import ArrayGeometry, is_same, modelled
 from chanfw.arrays.steering import Steering
+from chanfw.errors import ChanfwError
 from chanfw.numerics import backend
 from chanfw.spatial import integrals, series, small_angle
 from chanfw.spectra.angles import Angles, all_planar, angles_of
@@ -17,11 +20,13 @@ METHOD = fields.choice("exact", "quadrature", "small-angle")
 
 
 def correlation(
-    array: ArrayGeometry,
+    array: ArrayGeometry | Sequence[ArrayGeometry],
     spectrum: AngularSpectrum | Sequence[AngularSpectrum],
     method: str = "exact",
 ) -> Array:
     """Return R = E[a aᴴ] for one spectrum, or a stack of them for a list of spectra.
+
+    A list of arrays goes with one spectrum, or with a spectrum for each.
 
     "exact" sums the Bessel series to rounding error. "quadrature" integrates the density.
     "small-angle" is Zhao and Loyka's (14), and warns outside its range. A polarised array gets
@@ -32,23 +37,43 @@ def correlation(
     array([[ 1.    , -0.3042],
            [-0.3042,  1.    ]])
     """
-    array = fields.instance(ArrayGeometry).on("array", array)
     method = METHOD.on("method", method)
-    one = fields.instance(AngularSpectrum)
-    many = hasattr(spectrum, "__iter__") and not isinstance(spectrum, str | AngularSpectrum)
-    spectra = (
-        fields.sequence(one).on("spectrum", spectrum) if many else [one.on("spectrum", spectrum)]
+    arrays, many_arrays = _one_or_list("array", array, ArrayGeometry)
+    spectra, many_spectra = _one_or_list("spectrum", spectrum, AngularSpectrum)
+    if many_arrays and many_spectra and len(arrays) != len(spectra):
+        raise ChanfwError(
+            f"array has {len(arrays)} items and spectrum {len(spectra)}. Give one of either, or "
+            "equally many."
+        )
+    spectra, size = spectra if many_spectra else spectra * len(arrays), len(arrays[0])
+    limits.check_memory(
+        "The correlation matrices", (len(spectra), size, size), 16, "Pass fewer spectra at a time"
     )
-    shape = (len(spectra), len(array), len(array))
-    limits.check_memory("The correlation matrices", shape, 16, "Pass fewer spectra at a time")
-    steering = modelled(array)
+    starts = [0, *(i for i in range(1, len(arrays)) if not is_same(arrays[i - 1], arrays[i]))]
+    for index in (i for i in starts if len(arrays[i]) != size):
+        raise ChanfwError(
+            f"array[{index}] has {len(arrays[index])} elements, but array[0] has {size}. Give "
+            "arrays of one size, or call once for each."
+        )
+    runs = itertools.pairwise([*starts, len(spectra)])
+    stacks = [_stack(modelled(arrays[start]), spectra[start:stop], method) for start, stop in runs]
+    matrices = stacks[0] if len(stacks) == 1 else np.concatenate(stacks)
+    return matrices if many_arrays or many_spectra else matrices[0]
+
+
+def _one_or_list(name: str, given: Any, kind: type) -> tuple[tuple[Any, ...], bool]:
+    one = fields.instance(kind)
+    if hasattr(given, "__iter__") and not isinstance(given, str | kind):
+        return fields.sequence(one).on(name, given), True
+    return (one.on(name, given),), False
+
+
+def _stack(steering: Steering, spectra: Sequence[AngularSpectrum], method: str) -> Array:
     if method == "exact" and not steering.directional and all_planar(spectra):
         with backend.numpy_only():
-            matrices = _coupled(steering, series.on_horizon(steering, spectra))
-    else:
-        views = map(angles_of, spectra)
-        matrices = np.stack([by_polarisation(steering, each, method).sum(axis=0) for each in views])
-    return matrices if many else matrices[0]
+            return _coupled(steering, series.on_horizon(steering, spectra))
+    views = map(angles_of, spectra)
+    return np.stack([by_polarisation(steering, each, method).sum(axis=0) for each in views])
 
 
 @backend.numpy_only()

@@ -12,6 +12,7 @@ import numpy as np
 from chanfw.arrays.steering import Steering
 from chanfw.errors import ChanfwError
 from chanfw.members import returned, supplies
+from chanfw.memo import Memo
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
 from chanfw.numerics.threads import blocks, for_each
@@ -35,15 +36,18 @@ def _grid_weights(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
     return azimuth, np.fft.irfft(spectrum.coefficients(order), len(azimuth))
 
 
-def _table(array: Steering, order: int, line: bool) -> Array:
+def _make_table(array: Steering) -> Array:
     """Return the real matrix that takes coefficients to R, or to a line's first column of it."""
-    azimuth = _grid(order)
+    azimuth = _grid(order := series_length(array.bandwidth(2)))
     waves = phasor(unit_vectors(azimuth, None).T @ (array.coordinates - array.coordinates[0]).T)
-    if not line:
+    if line_step(array) is None:
         waves = (waves[:, :, None] * waves[:, None].conj()).reshape(len(azimuth), -1)
     terms = np.fft.rfft(waves.view(float), axis=0)[: order + 1] * (2 / len(azimuth))
     terms[0] /= 2
     return np.stack([terms.real, terms.imag], axis=1).reshape(2 * order + 2, -1)
+
+
+_table = Memo(_make_table, 2)
 
 
 def _coefficients(spectra: Sequence[AngularSpectrum], order: int) -> Array:
@@ -54,6 +58,19 @@ def _coefficients(spectra: Sequence[AngularSpectrum], order: int) -> Array:
     rows = first.fourier_batch(spectra, order)
     checked = returned(first, "fourier_batch", rows, (len(spectra), order + 1))
     return np.ascontiguousarray(checked, complex)
+
+
+def has_columns(array: Steering) -> bool:
+    """Tell whether `first_columns` takes an array: a plain, even line that is not too long."""
+    short = 2 * series_length(array.bandwidth(2)) * len(array) <= _TABLE
+    return array.plain and short and line_step(array) is not None
+
+
+def first_columns(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
+    """Return R[:, 0] for each spectrum without elevation, which is all of a Toeplitz matrix."""
+    order = series_length(array.bandwidth(2))
+    parts = (_coefficients(spectra[part], order) for part in blocks(len(spectra), 2**15 // order))
+    return np.concatenate([part.view(float) @ _table(array) for part in parts]).view(complex)
 
 
 def on_horizon(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
@@ -67,7 +84,7 @@ def on_horizon(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
             matrix[:] = weighted_sum(array, Nodes(azimuth, None, weights))[0]
             np.fill_diagonal(matrix, 1)
         return matrices
-    table = _table(array, order, line)
+    table = _table(array)
 
     def fill(part: slice) -> None:
         own = spectra[part]

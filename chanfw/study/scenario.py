@@ -16,10 +16,11 @@ from chanfw.engine.run import run_jobs
 from chanfw.errors import ChanfwError, brief, explain, located, suggest, warn
 from chanfw.files.access import PathLike, as_path
 from chanfw.formats import exports
-from chanfw.formats.checkpoint import Checkpoint
+from chanfw.formats.checkpoint import Checkpoint, saved_seed
 from chanfw.formats.codec import Decoder
 from chanfw.formats.results import Record, read_results, versions, write_results
 from chanfw.formats.scenarios import from_table, read_scenario, to_table
+from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.measuring.base import Metric
 from chanfw.measuring.tallies import Z95
@@ -28,9 +29,11 @@ from chanfw.numerics.streams import Seed
 from chanfw.plots import results as plots
 from chanfw.prepared.generator import ChannelGenerator
 from chanfw.registry import Registry, default_registry
-from chanfw.results.outcome import DETAILS, Key, Outcome
+from chanfw.results.drops import pooled
+from chanfw.results.outcome import DETAILS, Answer, Key, Outcome
 from chanfw.results.settings import Settings
 from chanfw.sweeps.axes import Axis, add_axes, describe, label, points
+from chanfw.sweeps.routes import Source
 from chanfw.sweeps.setups import Resolver, Setup
 from chanfw.values import Array
 
@@ -58,16 +61,19 @@ def _named(kind: type) -> fields.Check:
 
 
 def _link(name: str, value: Any) -> Any:
-    if isinstance(value, Link) or (callable(value) and not isinstance(value, type)):
+    if isinstance(value, Link | Cell) or (callable(value) and not isinstance(value, type)):
         return value
-    raise ChanfwError(f"{name} is {brief(value)}. Give a Link, or a function that returns one.")
+    raise ChanfwError(
+        f"{name} is {brief(value)}. Give a Link, or a function that returns one. Several users' "
+        "links go into a Cell."
+    )
 
 
 @attrs.frozen
 class Scenario:
     """A link, the models to compare on it, the metrics, and sweeps. Each method returns a new one.
 
-    The link may be a function, which then gets the swept values that it has parameters for.
+    The link may be a `Cell`, or a function, which gets the swept values that it has parameters for.
 
     >>> import chanfw as cf
     >>> link = cf.Link(tx=cf.ULA(4), rx=cf.ULA(4))
@@ -76,7 +82,7 @@ class Scenario:
     10.9
     """
 
-    link: Link | Callable[..., Link] = attrs.field(validator=fields.Check(_link))
+    link: Source = attrs.field(validator=fields.Check(_link))
     models: Mapping[str, ChannelGenerator] = attrs.field(
         factory=dict, kw_only=True, validator=_named(ChannelGenerator)
     )
@@ -127,6 +133,7 @@ class Scenario:
         executor: Any = None,
         checkpoint: PathLike | None = None,
         progress: bool | None = None,
+        drops: int | None = None,
     ) -> "Results":
         """Run `trials` trials (10,000 by default) of each model at each point.
 
@@ -134,18 +141,22 @@ class Scenario:
         is within ± that, and `trials` is the cap (10 million by default). `executor` is a
         `concurrent.futures` executor or a Dask client; by default all cores are used. With a
         `checkpoint` file an interrupted run resumes. Ctrl-C raises `Interrupted`.
+
+        With `drops`, the link function is called that many times, with a generator as its `rng`.
+        Each drop gets `trials` trials, and a value is the mean over the drops.
         """
         given: dict[str, Any] = {"trials": trials, "dtype": dtype, "tolerance": tolerance}
+        given["drops"] = drops
         given["seed"] = None if rng is None else streams.root_seed(rng)
         settings = attrs.evolve(self._settings, **{k: v for k, v in given.items() if v is not None})
         settings = attrs.evolve(settings, trials=settings.most_trials)
+        if settings.seed is None:
+            seed = None if checkpoint is None else saved_seed(checkpoint)
+            settings = attrs.evolve(settings, seed=streams.root_seed(seed))
         setups = self._setups(settings)
         saved = None
         if checkpoint is not None:
             saved = Checkpoint(checkpoint, setups, settings, self._registry or default_registry())
-            settings = saved.settings
-        if settings.seed is None:
-            settings = attrs.evolve(settings, seed=streams.root_seed(None))
         jobs = [Job(setup, settings, len(setups)) for setup in setups]
         if saved:
             saved.restore(jobs)
@@ -156,15 +167,16 @@ class Scenario:
                 speculative=settings.tolerance is not None,
                 executor=executor,
                 progress=progress,
-                after_step=lambda: saved.save(jobs, settings, when_due=True) if saved else None,
+                after_step=lambda: saved.save(jobs, when_due=True) if saved else None,
             )
         except KeyboardInterrupt:
-            raise Interrupted(self._results(settings, jobs)) from None
+            raise Interrupted(self._results(settings, jobs, _answers(jobs, settings))) from None
         finally:
             if saved:
-                saved.save(jobs, settings)
-        self._report(jobs, settings)
-        return self._results(settings, jobs)
+                saved.save(jobs)
+        answers = _answers(jobs, settings)
+        self._report(jobs, answers, settings)
+        return self._results(settings, jobs, answers)
 
     def _setups(self, settings: Settings) -> list[Setup]:
         if not self.models:
@@ -180,11 +192,13 @@ class Scenario:
             raise ChanfwError(
                 f"tolerance names {name!r}, which is no metric. {suggest(name, self.metrics)}"
             )
-        return Resolver(self.link, self.models, self.metrics, self._axes).setups()
+        parts = self.link, self.models, self.metrics, self._axes
+        return Resolver(*parts, settings.drops, settings.seed or 0).setups()
 
-    def _results(self, settings: Settings, jobs: Sequence[Job]) -> "Results":
-        cells = {key: cell for job in jobs for key, cell in job.cells.items()}
-        done = sorted({key.point for key in cells})
+    def _results(
+        self, settings: Settings, jobs: Sequence[Job], answers: dict[Key, Answer]
+    ) -> "Results":
+        done = sorted({key.point for key in answers})
         order = (
             Key(p, model, metric) for p in done for model in self.models for metric in self.metrics
         )
@@ -192,20 +206,20 @@ class Scenario:
             [{name: tuple(map(label, v)) for name, v in axis.items()} for axis in self._axes],
             list(self.models),
             {name: str(getattr(metric, "unit", "")) for name, metric in self.metrics.items()},
-            {key: cells[key] for key in order if key in cells},
-            {point: explain(error) for job in jobs for point, error in job.failures.items()},
+            {key: answers[key] for key in order if key in answers},
+            {point: explain(error) for point, error in _failures(jobs).items()},
             settings,
         )
         arguments = attrs.asdict(self, recurse=False) | {"_settings": settings}
         record = functools.partial(_record, arguments, [job.setup for job in jobs])
         return Results(outcome, record, functools.partial(attrs.evolve, self, _settings=settings))
 
-    def _report(self, jobs: Sequence[Job], settings: Settings) -> None:
+    def _report(self, jobs: Sequence[Job], answers: dict[Key, Answer], settings: Settings) -> None:
         """Warn of failed points and unmet tolerances. If nothing at all worked, raise."""
-        failures = sorted(item for job in jobs for item in job.failures.items())
+        failures = sorted(_failures(jobs).items())
         if failures:
             point, error = failures[0]
-            if not any(job.cells for job in jobs):
+            if not answers:
                 raise error
             warn(
                 f"{len(failures)} of the sweep points failed; results.failures lists them. At "
@@ -213,14 +227,17 @@ class Scenario:
             )
         for name in self.metrics:
             tolerance = settings.tolerance_of(name)
-            errors = [
-                c.estimate.stderr for job in jobs for k, c in job.cells.items() if k.metric == name
-            ]
+            errors = [each.estimate.stderr for key, each in answers.items() if key.metric == name]
             if tolerance and Z95 * max(errors, default=0) > tolerance:
+                most, unit = (
+                    (settings.drops, "drops")
+                    if settings.drops
+                    else (settings.most_trials, "trials")
+                )
                 warn(
                     f"{name} reached ±{Z95 * max(errors):.2g}, "
                     f"not the tolerance of ±{tolerance:g}, within "
-                    f"the cap of {settings.most_trials:,} trials. Raise trials."
+                    f"the cap of {most:,} {unit}. Raise {unit}."
                 )
 
 
@@ -272,6 +289,10 @@ class Results:
     def stderr(self, model: str | None = None, metric: str | None = None) -> Any:
         """Return the standard errors of `value`."""
         return _unwrapped(self._outcome.grid(model, metric, 1))
+
+    def users(self, model: str | None = None, metric: str | None = None) -> Array:
+        """Return each user's own value, along a last axis: the served users, drop after drop."""
+        return self._outcome.users(model, metric)
 
     @override
     def __repr__(self) -> str:
@@ -338,10 +359,16 @@ class Results:
         return plots.heatmap(self._outcome, path, model, metric, ax)
 
     def plot_cdf(
-        self, path: PathLike | None = None, *, metric: str | None = None, ax: Any = None
+        self,
+        path: PathLike | None = None,
+        *,
+        metric: str | None = None,
+        ax: Any = None,
+        over: str = "trials",
     ) -> Any:
-        """Plot the distribution of a metric's first 16,384 trials, and return the figure."""
-        return plots.cdf(self._outcome, path, metric, ax)
+        """Plot a metric's distribution over its first 16,384 "trials", or over the "users"."""
+        by_user = fields.choice("trials", "users").on("over", over) == "users"
+        return (plots.users_cdf if by_user else plots.cdf)(self._outcome, path, metric, ax)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -353,6 +380,28 @@ class Interrupted(KeyboardInterrupt):
             "(at a prompt: sys.last_value.results)."
         )
         self.results = results
+
+
+def _answers(jobs: Sequence[Job], settings: Settings) -> dict[Key, Answer]:
+    """Return the finished numbers. With drops, those are the ones that every drop has."""
+    found: dict[Key, list[Answer]] = {}
+    for job in jobs:
+        for key, answer in job.answers.items():
+            found.setdefault(key, []).append(answer)
+    if settings.drops is None:
+        return {key: answer for key, (answer,) in found.items()}
+    return {key: pooled(own) for key, own in found.items() if len(own) == settings.drops}
+
+
+def _failures(jobs: Sequence[Job]) -> dict[int, Exception]:
+    """Return each failed point's error: with drops, that of the first one to fail."""
+    found: dict[int, Exception] = {}
+    for job in jobs:
+        for point, error in job.failures.items():
+            if point not in found:
+                named = job.setup.drop is not None and isinstance(error, ChanfwError)
+                found[point] = type(error)(f"Drop {job.setup.drop}: {error}") if named else error
+    return found
 
 
 def _unwrapped(grid: Array) -> Any:

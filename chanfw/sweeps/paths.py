@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chanfw.errors import ChanfwError, brief, suggest
+from chanfw.link.cell import OF_LINK, Cell
 from chanfw.link.link import ENDS, Link
 from chanfw.values import Value
 
@@ -48,6 +49,10 @@ def assign(target: Any, changes: list[Change], report: Report = len) -> Any:
         changes = [
             c._replace(path=("clusters", "*", *c.path)) if c.path[0] in ENDS else c for c in changes
         ]
+    elif isinstance(target, Cell):  # and a link's parameter for that of every user
+        changes = [
+            c._replace(path=("links", "*", *c.path)) if c.path[0] in OF_LINK else c for c in changes
+        ]
     if isinstance(target, list | tuple | np.ndarray):
         return _assign_items(list(target), changes, report)
     if not isinstance(target, Value | Mapping):
@@ -60,7 +65,8 @@ def assign(target: Any, changes: list[Change], report: Report = len) -> Any:
     for name in dict.fromkeys(change.path[0] for change in changes):
         if name not in current:
             owner = "the scenario" if isinstance(target, Mapping) else type(target).__name__
-            known = [*current, *ENDS] if isinstance(target, Link) else current
+            more = OF_LINK if isinstance(target, Link | Cell) else ()
+            known = {*current, *more}
             raise ChanfwError(f"{owner} has no {name!r}. {suggest(name, known)}")
         new[name] = assign(current[name], [c.below() for c in changes if c.path[0] == name], report)
     return current | new if isinstance(target, Mapping) else target.replace(**new)

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 from chanfw.digests import Digester
 from chanfw.errors import ChanfwError
-from chanfw.link.link import ENDS, Link
+from chanfw.link.cell import OF_LINK, Cell
+from chanfw.link.link import Link
 from chanfw.sweeps import paths
 from chanfw.sweeps.axes import Axis
 from chanfw.sweeps.recorded import Recorded
 from chanfw.values import keywords, takes_any_keyword
 
 Groups = Mapping[str, Mapping[str, Any]]  # the models and the metrics, by name
-_OF_LINK = {*keywords(Link), *ENDS}
+Source = Link | Cell | Callable[..., Link | Cell]
+_OF_LINK = OF_LINK - {"gain_db"}  # a metric with that parameter keeps its sweep to itself
 
 
 class Route(NamedTuple):
@@ -38,10 +40,10 @@ def _into_groups(name: str, groups: Groups, *, shared: bool) -> list[Route]:
     return [Route("metrics", (key, head)) for key, m in owners if head in keywords(type(m))]
 
 
-def _routes(name: str, link: Link | Callable[..., Link], groups: Groups) -> list[Route]:
+def _routes(name: str, link: Source, groups: Groups) -> list[Route]:
     head, *rest = path = paths.parse(name)
     within = tuple(rest) if head == "link" else path
-    function = None if isinstance(link, Link) else link
+    function = None if isinstance(link, Link | Cell) else link
     own = function is not None and len(within) == 1 and within[0] in keywords(function)
     shared = own or head == "link" or head in _OF_LINK
     others = _into_groups(name, groups, shared=shared)
@@ -56,7 +58,7 @@ def _routes(name: str, link: Link | Callable[..., Link], groups: Groups) -> list
 
 
 def _is_swallowed(
-    function: Callable[..., Link], name: str, values: Sequence[Any], others: dict[str, Any]
+    function: Callable[..., Link | Cell], name: str, values: Sequence[Any], others: dict[str, Any]
 ) -> bool:
     """Tell whether a path into the link changes that link, but not what the function returns."""
     head, *rest = path = paths.parse(name)
@@ -75,18 +77,17 @@ def _is_swallowed(
         return not name.isidentifier()
 
 
-def find_routes(
-    link: Link | Callable[..., Link], groups: Groups, axes: Sequence[Axis]
-) -> dict[str, list[Route]]:
+def find_routes(link: Source, groups: Groups, axes: Sequence[Axis]) -> dict[str, list[Route]]:
     """Return the routes of each swept name. All that have a parameter of that name get it."""
     swept = {name: values for axis in axes for name, values in axis.items()}
     routes = {name: _routes(name, link, groups) for name in swept}
-    if isinstance(link, Link | Recorded):
+    if isinstance(link, Link | Cell | Recorded):
         return routes
     passed = {name: own[0].path[0] for name, own in routes.items() if own[0].root == "function"}
     for name, parameter in keywords(link).items():
         if parameter.default is parameter.empty and name not in passed.values():
-            raise ChanfwError(f"The link function needs {name!r}. Sweep it, or give it a default.")
+            remedy = "Give run() a number of drops" if name == "rng" else "Sweep it"
+            raise ChanfwError(f"The link function needs {name!r}. {remedy}, or give it a default.")
     for name in [name for name, keyword in passed.items() if keyword not in keywords(link)]:
         others = {k: swept[n][0] for n, k in passed.items() if n != name and k.isidentifier()}
         if _is_swallowed(link, name, swept[name], others):

@@ -2,27 +2,30 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from chanfw.digests import Digester
 from chanfw.errors import ChanfwError, brief, located, suggest, warn
+from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.measuring.base import Metric
 from chanfw.prepared.generator import ChannelGenerator
 from chanfw.sweeps.axes import Axis, describe, label, length, points
+from chanfw.sweeps.drops import check_drops, in_drop
 from chanfw.sweeps.paths import Change, assign
 from chanfw.sweeps.recorded import Recorded
-from chanfw.sweeps.routes import find_routes
+from chanfw.sweeps.routes import Source, find_routes
 from chanfw.values import keywords
 
 
 class Setup(NamedTuple):
     """A link and models, with the metrics of each sweep point that shares them and their draws."""
 
-    link: Link | Exception
+    link: Link | Cell | Exception
     models: Mapping[str, ChannelGenerator]
     metrics: dict[int, Mapping[str, Metric]]
+    drop: int | None = None
 
 
 class Resolver:
@@ -30,16 +33,29 @@ class Resolver:
 
     def __init__(
         self,
-        link: Link | Callable[..., Link],
+        link: Source,
         models: Mapping[str, ChannelGenerator],
         metrics: Mapping[str, Metric],
         axes: Sequence[Axis],
+        drops: int | None,
+        seed: int,
     ) -> None:
-        self._link, self._axes = link, axes
+        self._source, self._axes, self._seed = link, axes, seed
+        self._drops = range(drops) if drops else [None]
+        if drops:
+            check_drops(link, drops, axes)
+        random = drops and not isinstance(link, Recorded)
+        self._link = link = self._in_drop(0) if random else link
         self._groups: dict[str, Mapping[str, Any]] = {"models": models, "metrics": metrics}
         self._routes = find_routes(link, self._groups, axes)
         self._heeded: set[str] = set()
         self._overruled: dict[str, str] = {}
+
+    def _in_drop(self, drop: int) -> Source:
+        source: Any = self._source
+        if isinstance(source, Recorded):
+            return lambda **values: source.of_drop(drop, values)
+        return in_drop(source, self._seed, drop)
 
     def _changes(self, root: str, values: Mapping[str, Any]) -> list[Change]:
         return [
@@ -64,20 +80,22 @@ class Resolver:
                 raise ChanfwError(f"{root}.{name} is {brief(item)}. Give a {kind.__name__}.")
         return group
 
-    def _built_link(self, values: Mapping[str, Any]) -> Link | Exception:
-        link = self._link
-        if not isinstance(link, Link):
+    def _built_link(
+        self, values: Mapping[str, Any], drop: int | None = None
+    ) -> Link | Cell | Exception:
+        link = self._link if drop is None else self._in_drop(drop)
+        if not isinstance(link, Link | Cell):
             changes = self._changes("function", values)
             given = assign(dict.fromkeys(c.path[0] for c in changes), changes, self._report)
             try:
                 link = link(**given)
             except Exception as error:  # a failure of this point alone
                 return error
-        if isinstance(link, Link):
+        if isinstance(link, Link | Cell):
             link = assign(link, self._changes("link", values), self._report)
-        if not isinstance(link, Link):
+        if not isinstance(link, Link | Cell):
             raise ChanfwError(
-                f"The link is {brief(link)}. Give a Link, or a function that returns one."
+                f"The link is {brief(link)}. Give a Link or a Cell, or a function that returns one."
             )
         return link
 
@@ -88,20 +106,24 @@ class Resolver:
             for axis in self._axes
         ]
         indices = itertools.product(*(range(length(axis)) for axis in self._axes))
-        found: dict[tuple[int, ...], Setup] = {}
+        found: dict[tuple[int, ...], list[Setup]] = {}
         studies: dict[tuple[int, ...], tuple[Setup, int]] = {}
         for number, (index, values) in enumerate(zip(indices, points(self._axes), strict=True)):
             key = tuple(itertools.compress(index, drawing))
             with located(f"Sweep point {describe(values)}" if values else "Scenario"):
                 if key not in found:
                     models = self._group("models", values, ChannelGenerator)
-                    found[key] = Setup(self._built_link(values), models, {})
-                found[key].metrics[number] = metrics = self._group("metrics", values, Metric)
+                    shared: dict[int, Mapping[str, Metric]] = {}
+                    found[key] = [
+                        Setup(self._built_link(values, drop), models, shared, drop)
+                        for drop in self._drops
+                    ]
+                found[key][0].metrics[number] = metrics = self._group("metrics", values, Metric)
                 self._check_references(metrics)
-            studies[index] = found[key], number
+            studies[index] = found[key][0], number
         self._check_overlaps()
         self._check_effects(studies)
-        return list(found.values())
+        return [setup for own in found.values() for setup in own]
 
     def _check_references(self, metrics: Mapping[str, Metric]) -> None:
         for name, metric in metrics.items():
@@ -129,7 +151,7 @@ class Resolver:
 
         @functools.cache
         def digest(index: tuple[int, ...]) -> str:
-            (link, models, metrics), number = studies[index]
+            (link, models, metrics, _), number = studies[index]
             failed = isinstance(link, Exception)
             return str(index) if failed else digester((link, dict(models), dict(metrics[number])))
 
@@ -140,7 +162,7 @@ class Resolver:
                     return False
             return True
 
-        function = not isinstance(self._link, Link | Recorded)
+        function = not isinstance(self._link, Link | Cell | Recorded)
         named = {*keywords(self._link)} if function else set()
         for place, axis in enumerate(self._axes):
             own = {name: self._routes[name] for name in axis}

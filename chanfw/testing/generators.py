@@ -78,14 +78,14 @@ def shapes(subject: Subject) -> None:
 
 
 def unit_power(subject: Subject) -> None:
-    """With isotropic elements, the mean of |H[i, j]|² is 1."""
+    """With isotropic elements, the mean of |H[i, j]|² is 1, times the link's gain."""
     for link in _links(subject):
         if all(end.steering.plain for end in link.ends):
             powers = (abs(subject.component.sample(link, _trials(link), rng=1)) ** 2).mean(
                 axis=(1, 2)
             )
-            allowed = SIGMAS * powers.std() / math.sqrt(len(powers)) + 1e-6
-            agree("The mean power", powers.mean(), 1, allowed, "should be")
+            allowed = SIGMAS * powers.std() / math.sqrt(len(powers)) + 1e-6 * link.gain
+            agree("The mean power", powers.mean(), link.gain, allowed, "should be")
 
 
 def _trials(link: Link) -> int:
@@ -103,6 +103,7 @@ def _mixes(generator: ChannelGenerator, base: Link) -> Iterator[Link]:
             {"clusters": [cluster, echo]},
             {"doppler_hz": 80, "motion_deg": 70},
             {"rx": facing},
+            {"gain_db": -4},
         ],
         [{"line_of_sight": LineOfSight(0, 40, -15)}, {"doppler_hz": 30}, {"tx_doppler_hz": 60}],
     )

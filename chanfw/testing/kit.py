@@ -6,6 +6,7 @@ from typing import Any
 
 from chanfw import fields
 from chanfw.errors import explain, require
+from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.testing import arrays, common, doppler, generators, metrics, spectra
 from chanfw.testing.common import ConformanceError, Subject
@@ -56,9 +57,12 @@ def _run(function: Callable[[Subject], None], link: Link | None, component: Comp
         raise ConformanceError(explain(error)) from error
 
 
-def named_checks(component: Component, link: Link | None) -> Iterator[tuple[Component, str, Check]]:
+def named_checks(
+    component: Component, link: Link | Cell | None
+) -> Iterator[tuple[Component, str, Check]]:
     """Yield each check's subject, name and function. A link is checked through its parts."""
     fields.instance(Component).on("component", component)
+    link = link.links[0] if isinstance(link, Cell) else link  # the laws make cells of their own
     fields.instance(Link, optional=True).on("link", link)
     for part in _distinct(parts_of(component)):
         for function in (*_KINDS[part.kind].CHECKS, *common.CHECKS):

@@ -9,17 +9,20 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import limits
+from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.measuring.base import Metric
 from chanfw.metrics.capacity import Capacity
 from chanfw.metrics.diversity import DiversityGain
+from chanfw.metrics.estimation_error import EstimationError
+from chanfw.metrics.spectral_efficiency import SpectralEfficiency
 from chanfw.metrics.wideband import WidebandCapacity
 from chanfw.models.rician import Rician
 from chanfw.models.separable import Separable
 from chanfw.numerics import backend
 from chanfw.numerics.hermitian import stacked
 from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.prepared.model import wave_covariance
+from chanfw.prepared.model import PreparedModel
 from chanfw.study.scenario import Scenario
 from chanfw.testing.common import SIGMAS, ConformanceError, agree, quietly
 from chanfw.values import Array
@@ -61,12 +64,17 @@ def _offset(delays_s: Array) -> float:
 
 
 def _responses(
-    model: ChannelGenerator, link: Link, times: list[float], hertz: list[float]
+    model: ChannelGenerator,
+    link: Link | Cell,
+    times: list[float],
+    hertz: list[float],
+    most: int = 2000,
 ) -> Array:
     """Return the responses of many realisations: shape (trials, times, frequencies, rx, tx)."""
-    each = 1024 * len(link.clusters) * (sum(link.shape) + math.prod(link.shape))
+    clusters = max(len(own.clusters) for own in (link.links if isinstance(link, Cell) else [link]))
+    each = 1024 * clusters * (sum(link.shape) + math.prod(link.shape))
     size = max(1, min(250, int(min(2**27, limits.memory() / 64) // each)))
-    wanted = max(250, min(2000, 12_000 // len(prepare(model, link).delays_s)))
+    wanted = max(250, min(most, 12_000 // len(prepare(model, link).delays_s)))
     seeds = range(min(wanted // size, 100))
     batches = (model.realize(link, size=size, rng=seed) for seed in seeds)
     return np.concatenate([fading.frequency_response(times, hertz) for fading in batches])
@@ -95,6 +103,15 @@ def _estimate_error(model: ChannelGenerator, link: Link, error: Array, trials: i
     return error * (
         0 if prepare(model, link).exact and not link.moving else math.sqrt(trials / 1e5)
     )
+
+
+def _steady(prepared: PreparedModel, offset_hz: float) -> Array:
+    """Return vec H · vec Hᴴ of the waves, with the second factor at an offset in frequency."""
+    now, later = np.zeros((2, *prepared.shape), complex)
+    for wave in prepared.waves:
+        turns = -offset_hz * prepared.delays_s[wave.tap]
+        now, later = now + wave.matrix, later + wave.matrix * np.exp(2j * np.pi * turns)
+    return np.outer(stacked(now), stacked(later).conj())
 
 
 def covariance_matches_draws(model: ChannelGenerator, link: Link) -> None:
@@ -147,7 +164,7 @@ def time_and_delay_match_covariance(model: ChannelGenerator, link: Link) -> None
     declared = model.covariance(link, lag) if link.moving else model.covariance(link)
     agree(f"The covariance at {lag:.3g} s", declared, found, allowed, "the realisations have")
     turns = np.exp(2j * np.pi * offset * delays)
-    expected = turns[0] * wave_covariance(prepared.waves, 0)
+    expected = _steady(prepared, offset)
     expected = expected + sum(turn * prepared.tap_covariance(i) for i, turn in enumerate(turns))
     found, error = _moment(now, responses[:, 0, 1])
     allowed = _chance(error, error * math.sqrt(count / 1e5), scale=power)
@@ -248,6 +265,85 @@ def wrappers_keep_the_model(model: ChannelGenerator, link: Link) -> None:
         covariance_matches_draws(Rician(model, np.full(link.shape, 0.3 - 0.4j)), link)
 
 
+def lists_match_links(model: ChannelGenerator, link: Link) -> None:
+    """In a list each link has its own distribution and gain, and equal links are independent."""
+    alone = model.sample(link, _trials(link, 2000), rng=4)
+    size = max(1, min(250, 2**15 // math.prod(link.shape)))
+    weaker, pairs = link.replace(gain_db=link.gain_db - 6), len(alone) // size // 2 or 1
+    draws = model.sample([link, link, weaker] * pairs, size, rng=5)
+    first, second, third = (draws[start::3].reshape(-1, *link.shape) for start in range(3))
+    listed, power = np.concatenate([first, third * 10**0.3]), float(np.mean(abs(alone) ** 2)) or 1.0
+    if math.prod(link.shape) <= _LARGEST:
+        (found, one), (expected, other) = _moment(listed, listed), _moment(alone, alone)
+        allowed = _chance(one, other, scale=expected.real.max())
+        agree("The covariance in a list", found, expected, allowed, "the link alone has")
+    ours, theirs = (Capacity(_SNR_DB).per_trial(h / math.sqrt(power)) for h in (listed, alone))
+    _same_mean("The capacity in a list", ours, theirs, "the link alone has")
+    what = "The product of two equal links in a list"
+    _same_mean(what, first * second.conj(), first * second[::-1].conj(), "other draws give")
+    realised = [model.realize(each, rng=1).at([0]) for each in ([link, link], link, weaker)]
+    agree(
+        "With 6 dB less gain, the realisation",
+        realised[2] * 10**0.3,
+        realised[1],
+        1e-7 * math.sqrt(power),
+        "was",
+    )
+    agree(
+        "The first realisation in a list",
+        realised[0][0],
+        realised[1],
+        1e-7 * math.sqrt(power),
+        "alone it is",
+    )
+
+
+def cells_match_links(model: ChannelGenerator, link: Link) -> None:
+    """On a cell the routes agree as well, and its metrics' closed forms agree with trials."""
+    cell = Cell([link, link], "uplink" if link.shape[0] > link.shape[1] else "downlink")
+    if math.prod(cell.shape) > _LARGEST:
+        return
+    prepared, lag = prepare(model, cell), _lag(link)
+    draws, offset = model.sample(cell, _trials(link), rng=6), _offset(prepared.delays_s)
+    realised = _responses(model, cell, [0, lag], [0], 500)[:, :, 0]
+    power = float(np.max(np.mean(abs(draws) ** 2, axis=0)))
+    pairs: tuple[tuple[str, float, Array, Array], ...] = (
+        ("draws", 0, draws, draws),
+        ("realisations", lag * link.moving, realised[:, 0], realised[:, 1]),
+    )
+    for name, apart, now, later in pairs:
+        found, error = _moment(now, later)
+        allowed = _chance(error, _estimate_error(model, link, error, len(now)), scale=power)
+        declared = model.covariance(cell, apart)
+        agree("A cell's covariance", declared, found, allowed, f"its {name} have")
+    if not power:
+        return
+    snr_db = _SNR_DB - 10 * math.log10(power)
+    closed: dict[str, Metric] = {
+        "estimation error": EstimationError(snr_db, [0, 0], 1),
+        "hardening bound": SpectralEfficiency(
+            snr_db, "mean-maximum-ratio", [0, 0], bound="hardening"
+        ),
+    }
+    tried = {
+        f"{name} by trials": each.replace(method="monte-carlo") for name, each in closed.items()
+    }
+    flat = {"plain": _OfMatrices(), "one subcarrier": WidebandCapacity(_SNR_DB, offset, 1)}
+    study = Scenario(cell, models={"model": model}, metrics=closed | tried | flat)
+    rows = study.run(2000, rng=1, progress=False).rows
+    value, stderr = ({row["metric"]: row[key] for row in rows} for key in ("value", "stderr"))
+    agree(
+        "A cell's capacity at 0 Hz",
+        value["one subcarrier"],
+        value["plain"],
+        1e-7,
+        "its matrices give",
+    )
+    for name, other in zip(closed, tried, strict=True):
+        allowed = _chance(stderr[name], stderr[other], scale=value[name])
+        agree(f"A cell's {name}", value[name], value[other], allowed, "trials give")
+
+
 LAWS: tuple[Law, ...] = (
     covariance_matches_draws,
     realisation_matches_draws,
@@ -255,6 +351,8 @@ LAWS: tuple[Law, ...] = (
     scenario_matches_draws,
     backends_agree,
     wrappers_keep_the_model,
+    lists_match_links,
+    cells_match_links,
 )
 
 

@@ -1,18 +1,22 @@
 """Checks for metrics."""
 
+import contextlib
 import functools
 import math
 
 import numpy as np
 
 from chanfw.arrays.ula import ULA
+from chanfw.errors import ChanfwError, ContractError
+from chanfw.link.cell import Cell
 from chanfw.link.cluster import exponential_profile
 from chanfw.link.link import Link
-from chanfw.measuring.base import CovarianceMetric, Metric
+from chanfw.measuring.base import CovarianceMetric, Metric, ModelMetric
 from chanfw.measuring.draws import Draws
-from chanfw.measuring.measurement import measurement
+from chanfw.measuring.measurement import Measurement, measurement
 from chanfw.measuring.tallies import Estimate
 from chanfw.members import returned
+from chanfw.models.iid import Iid
 from chanfw.models.kronecker import Kronecker
 from chanfw.models.rays import Rays
 from chanfw.numerics.streams import complex_normal, substream
@@ -22,22 +26,49 @@ from chanfw.testing.common import SIGMAS, Subject, agree
 from chanfw.values import Array
 
 _SHAPES = ((3, 2), (2, 5), (4, 4))
+_MOST_USERS = 65
 _SPECTRUM = Laplacian(30, 25)
 _WIDEBAND = Link(ULA(3), ULA(4), exponential_profile(50e-9, taps=3, arrival=_SPECTRUM))
 
 
-def _draws(model: Kronecker | Rays, link: Link, size: int, seed: int) -> Draws:
+def _draws(model: Kronecker | Rays, link: Link | Cell, size: int, seed: int) -> Draws:
     return Draws(prepare(model, link), size, functools.partial(substream, seed), np.complex128)
 
 
-def _estimate(metric: Metric, link: Link, size: int, seed: int) -> Estimate:
-    run = measurement(metric)
+def _run(metric: Metric, link: Link | Cell) -> Measurement:
+    name = getattr(metric, "assume", None)
+    return measurement(metric).on(link, Kronecker(), {name: Iid()} if isinstance(name, str) else {})
+
+
+def _estimate(metric: Metric, link: Link | Cell, size: int, seed: int) -> Estimate:
+    run = _run(metric, link)
     own = run.tally(_draws(Kronecker(), link, size, seed))
     return run.finish(own, run.tally(_draws(Rays(3), link, size, seed)) if run.reference else None)
 
 
+def _taken(metric: ModelMetric) -> Link | Cell:
+    """Return a link that a metric takes, or else a cell of as few users as it takes."""
+    refusal = None
+    for count in (0, *range(2, _MOST_USERS), 1):
+        array = ULA(max(4, count + 1))
+        users = [
+            Link(ULA(1), array, arrival=Laplacian(17 * i, 25), gain_db=-i % 7) for i in range(count)
+        ]
+        try:
+            _run(metric, link := Cell(users) if users else _WIDEBAND)
+        except ContractError:
+            raise
+        except ChanfwError as error:
+            refusal = error
+        else:
+            return link
+    raise refusal or AssertionError
+
+
 def behaviour(metric: Metric, seed: int) -> Array:
     """Return the metric's value on a wideband link, and on single trials of many sizes."""
+    if isinstance(metric, ModelMetric):
+        return np.array([_estimate(metric, _taken(metric), 400, seed).value])
     value = _estimate(metric, _WIDEBAND, 400, seed).value
     if isinstance(metric, CovarianceMetric):
         return np.array([value])
@@ -48,6 +79,10 @@ def behaviour(metric: Metric, seed: int) -> Array:
 def shapes(subject: Subject) -> None:
     """There is one finite real number for each matrix, also for unequal antenna counts."""
     metric = subject.component
+    if isinstance(metric, ModelMetric):
+        for size in (1, 7):
+            _estimate(metric, _taken(metric), size, 1)
+        return
     for rx, tx in _SHAPES:
         for size in () if isinstance(metric, CovarianceMetric) else (1, 7):
             channels = Draws.of(complex_normal((size, rx, tx), rng=1)).channels  # read-only
@@ -58,7 +93,7 @@ def shapes(subject: Subject) -> None:
 def trials_independent(subject: Subject) -> None:
     """A trial's value does not depend on the others in its chunk."""
     metric, channels = subject.component, complex_normal((9, 4, 3), rng=1)
-    if not isinstance(metric, CovarianceMetric):
+    if not isinstance(metric, CovarianceMetric | ModelMetric):
         alone = np.concatenate([metric.per_trial(matrix[None].copy()) for matrix in channels])
         agree(
             "per_trial",
@@ -72,7 +107,9 @@ def trials_independent(subject: Subject) -> None:
 def routes_agree(subject: Subject) -> None:
     """A supplied `from_draws` agrees with `per_trial`, and `exact` with the trials."""
     metric, link = subject.component, Link(ULA(3), ULA(4))
-    if isinstance(metric, CovarianceMetric):
+    if isinstance(metric, ModelMetric):
+        _exact_agrees(metric, _taken(metric))
+    if isinstance(metric, CovarianceMetric | ModelMetric):
         return
     draws = _draws(Kronecker(), link.replace(arrival=_SPECTRUM), 50, 1)
     expected = metric.per_trial(draws.channels)
@@ -83,7 +120,16 @@ def routes_agree(subject: Subject) -> None:
         1e-7 * (1 + abs(expected)),
         "per_trial gives",
     )
-    known = measurement(metric).known(link, Kronecker())
+    for each in (link, link.replace(gain_db=-5), Cell([link, link.replace(gain_db=-5)])):
+        _exact_agrees(metric, each, refusable=each is not link)
+
+
+def _exact_agrees(metric: Metric, link: Link | Cell, *, refusable: bool = False) -> None:
+    known, run = None, _run(metric, link)
+    with contextlib.suppress(*[ChanfwError] * refusable):
+        known = run.known(link, Kronecker())
+    if not isinstance(known, Estimate | None):
+        known = run.finish(known, None)
     if isinstance(known, Estimate) and known.route == "exact":
         found = _estimate(metric, link, 50_000, 1)
         allowed = SIGMAS * math.hypot(found.stderr, known.stderr) + 1e-9

@@ -14,6 +14,7 @@ for paper in (
     "forenza",
     "abdi_kaveh",
     "sayeed",
+    "bjornson",
 ):
     importlib.import_module(paper)
 

@@ -192,3 +192,47 @@ def test_commpy_s_k_factor_is_that_of_the_link():
 
     link = LINK.replace(line_of_sight=cf.LineOfSight(10, 20, 30))
     assert CommPyChannel(cf.Rays(), link).k_factor == pytest.approx(10)
+
+
+def ofdm_channel(model, transmitters):
+    import torch
+    from sionna.phy.channel import OFDMChannel
+    from sionna.phy.ofdm import ResourceGrid
+
+    grid = ResourceGrid(1, 4, 30e3, num_tx=transmitters, num_streams_per_tx=2, precision="double")
+    channel = OFDMChannel(model, grid, return_channel=True, precision="double")
+    return channel(torch.ones(2000, transmitters, 2, 1, 4, dtype=torch.complex128))[1].numpy()
+
+
+def test_sionna_s_transmitters_do_not_share_one_channel():
+    from chanfw.adapters.sionna import SionnaChannel
+
+    h = ofdm_channel(SionnaChannel(cf.Kronecker(), LINK, rng=1, precision="double"), 2)
+    first, second = (h[:, 0, :, each, :, 0, 0] for each in range(2))
+    assert_covariance(second, cf.Kronecker().covariance(LINK))
+    assert_covariance(first, 0, second)
+
+
+@pytest.mark.parametrize("form", ["uplink", "downlink", "grid"])
+def test_sionna_with_several_transmitters_and_receivers(form):
+    from chanfw.adapters.sionna import SionnaChannel
+
+    links = [WIDE, LINK.replace(gain_db=-10), LINK, WIDE.replace(gain_db=3)]
+    given = [links[:2], links[2:]] if form == "grid" else cf.Cell(links, form)
+    receivers = {"uplink": 1, "downlink": 4, "grid": 2}[form]
+    model = SionnaChannel(cf.Rays(2), given, rng=1, precision="double")
+    h = ofdm_channel(model, 4 // receivers)
+    expected = model.fading.frequency_response([0], np.arange(-2, 2) * 30e3)
+    assert_close(h.transpose(1, 3, 0, 5, 6, 2, 4).reshape(expected.shape), expected, 1e-9)
+    assert_mean((abs(expected) ** 2).mean(axis=(2, 3, 4, 5)).T, [link.gain for link in links])
+    with pytest.raises(cf.ChanfwError, match="The signal has 3 transmitters"):
+        ofdm_channel(model, 3)
+
+
+def test_commpy_takes_a_cell():
+    from chanfw.adapters.commpy import CommPyChannel
+
+    cell = cf.Cell([LINK, LINK.replace(gain_db=-10)])
+    channel = CommPyChannel(cf.Kronecker(), cell, noise_std=0, rng=1)
+    channel.propagate(np.ones(4 * 3000))
+    assert_mean(abs(channel.channel_gains[:, 0]) ** 2, [1, 1, 0.1, 0.1])

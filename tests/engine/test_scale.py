@@ -18,7 +18,7 @@ from chanfw_example import ConditionNumber, Coprime, Keyhole, WrappedCauchy
 
 from answers import BARE, ROOT
 from engine.counting import Counting
-from specimens import KillsItsWorker, Power
+from specimens import KillsItsWorker, NotesItsProcess, Power
 
 PLUGINS = (
     cf.Scenario(cf.Link(tx=cf.ULA(2), rx=Coprime(2, 3), arrival=WrappedCauchy(20, 5)))
@@ -102,6 +102,36 @@ def test_threads_draw_at_the_same_time(monkeypatch, metric):
     monkeypatch.setenv("CHANFW_THREADS", "2")
     study = cf.Scenario(cf.Link(cf.ULA(1), cf.ULA(1))).compare(model=Waits()).measure(m=metric)
     assert study.run(2**15, rng=1).details[0]["trials"] == 2**15
+
+
+def test_workers_set_a_sweep_up_and_their_warnings_and_failures_come_back(client, tmp_path):
+    cell = cf.Cell([cf.Link(cf.ULA(1), cf.ULA(4), arrival=cf.Gaussian(a, 2)) for a in (0, 30)])
+    study = cf.Scenario(cell).compare(model=NotesItsProcess("small-angle", str(tmp_path)))
+    study = study.measure(rate=cf.SpectralEfficiency(0, "zero-forcing", [0, 0]))
+    study = study.sweep(
+        {"links.1.arrival.mean_deg": range(0, 30, 3), "arrival.spread_deg": [2, 11]}
+    )
+    runs = []
+    for executor in (client, None):
+        with pytest.warns(cf.ChanfwWarning) as caught:
+            runs.append(study.run(50, rng=1, executor=executor))
+        assert any("holds for spreads up to" in str(each.message) for each in caught)
+        assert (tmp_path / str(os.getpid())).exists() == (executor is None)
+    assert runs[0].rows == to_rounding(runs[1].rows)
+    assert runs[0].failures == runs[1].failures != []
+
+
+def test_long_jobs_and_links_that_cannot_travel_go_by_tasks(client, monkeypatch):
+    lock = threading.Lock()
+    array = cf.ULA(2, pattern=lambda azimuth, _: np.ones(len(azimuth)) + lock.locked())
+    study = cf.Scenario(cf.Link(cf.ULA(1), array, arrival=cf.Isotropic()))
+    study = study.compare(model=cf.Kronecker()).measure(outage=cf.OutageCapacity(0, 0.1))
+    study = study.sweep({"gain_db": range(4)})
+    expected = to_rounding(study.run(100_000, rng=1).rows)
+    assert study.run(100_000, rng=1, executor=client).rows == expected
+    monkeypatch.setattr("chanfw.engine.batches._PATIENCE_S", 1e-3)
+    with ThreadPoolExecutor(2) as threads:
+        assert study.run(100_000, rng=1, executor=threads).rows == expected
 
 
 def test_dask_gives_the_same_numbers(serial, client):

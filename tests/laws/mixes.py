@@ -114,6 +114,7 @@ def random_link(rng, shape):
         tx_doppler_hz=pick(rng, 0, 0, 45),
         tx_motion_deg=rng.uniform(-180, 180),
         doppler_spectrum=pick(rng, None, None, None, cf.FlatDoppler(), cf.GaussianDoppler()),
+        gain_db=pick(rng, 0, -9, 4),
     )
 
 

@@ -10,12 +10,13 @@ import chanfw as cf
 from chanfw.testing import laws
 from chanfw_example import ClusterSum
 
-from answers import assert_close, direction, panels, vec
+from answers import LINK, SIGMAS, assert_close, direction, panels, vec
 from laws.mixes import MODELS, OnlyDraw, OwnRoutes, mix, random_link
 from specimens import ByNodes
 
+QUICK = range(len(MODELS), 3 * len(MODELS))
 FIRST, COUNT = (int(os.environ.get(f"CHANFW_MIXES{name}", 0)) for name in ("_FROM", ""))
-NUMBERS = range(FIRST, FIRST + (COUNT or 2 * len(MODELS)))
+NUMBERS = range(FIRST, FIRST + COUNT) if COUNT else QUICK
 ADMISSION = r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alone)"
 
 
@@ -24,6 +25,18 @@ ADMISSION = r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alo
 def test_all_routes_agree(number):
     said = laws.hold(*mix(number))
     assert [text for text in said if not re.match(ADMISSION, text)] == []
+
+
+TURNING = LINK.replace(doppler_hz=10, tx_doppler_hz=90, tx_motion_deg=90)
+
+
+@pytest.mark.parametrize(
+    ("model", "link"),
+    [(cf.Rays(1), TURNING), (cf.AbdiKaveh(20, count=1), TURNING.replace(departure=None))],
+    ids=["few rays", "a Doppler spectrum of the model's own"],
+)
+def test_mixes_that_chance_seldom_makes(model, link):
+    assert laws.hold(model, link) == []
 
 
 def waves(spectrum):
@@ -83,6 +96,7 @@ def by_definition(link, lag):
     """Return the covariance of the scattered waves in each tap."""
     total, taps = sum(cluster.power for cluster in link.clusters), {}
     scattered = 1 / (1 + 10 ** (link.line_of_sight.k_factor_db / 10)) if link.line_of_sight else 1
+    scattered *= 10 ** (link.gain_db / 10)
     for cluster in link.clusters:
         rx, tx = (at_end(link, end, getattr(cluster, end), lag) for end in ("arrival", "departure"))
         leak = 0 if cluster.xpr_db is None else 10 ** (-cluster.xpr_db / 10)
@@ -105,7 +119,7 @@ def test_models_and_the_links_own_figures_agree_with_quadrature(number):
             assert_close(found.trace(0, 1, 2), now.trace(0, 1, 2), 6 * tolerance)
         else:
             assert_close(found, now, tolerance)
-    direct = 0 if link.direct is None else vec(link.direct.matrix)
+    direct = 0 if link.direct is None else vec(link.direct.matrix) * 10 ** (link.gain_db / 20)
     turn = 0 if link.direct is None else np.exp(-2j * np.pi * link.direct.doppler_hz * 3e-3)
     whole = later.sum(axis=0) + turn * np.outer(direct, np.conj(direct))
     assert_close(cf.Rays().covariance(link, 3e-3), whole, tolerance)
@@ -120,8 +134,34 @@ def test_models_and_the_links_own_figures_agree_with_quadrature(number):
         assert abs(left) / powers.sum() == pytest.approx(0.9, abs=1e-3)
 
 
+@pytest.mark.parametrize("number", NUMBERS[::3])
+def test_a_cell_of_unlike_users_agrees_with_quadrature(number):
+    rng, uplink = np.random.default_rng([2, number]), number % 2
+    shared = "rx" if uplink else "tx"
+    links = [random_link(rng, (3, n) if uplink else (n, 3)) for n in (1, 2, 1)]
+    links = [link.replace(**{shared: cf.UCA(3, 0.4)}) for link in links]
+    cell = cf.Cell(links, "uplink" if uplink else "downlink")
+    entries = np.arange(12).reshape(cell.shape, order="F")
+    lag, offset = 3e-3, 2e6
+    expected, means = np.zeros((12, 12), complex), np.zeros((2, 12), complex)
+    for link, own in zip(links, np.split(entries, [1, 3], axis=uplink), strict=True):
+        turns, own = np.exp(2j * np.pi * offset * link.delays_s), vec(own)
+        expected[np.ix_(own, own)] = np.tensordot(turns, by_definition(link, lag), 1)
+        if link.direct:
+            later = np.exp(2j * np.pi * link.direct.doppler_hz * lag) / turns[0]
+            means[:, own] = np.outer([1, later], vec(link.direct.matrix)) * 10 ** (
+                link.gain_db / 20
+            )
+    expected += np.outer(means[0], means[1].conj())
+    response = cf.Rays(3).realize(cell, size=2000, rng=1).frequency_response([0, lag], [0, offset])
+    now, later = (h.swapaxes(1, 2).reshape(-1, 12) for h in (response[:, 0, 0], response[:, 1, 1]))
+    products = now[:, :, None] * later[:, None].conj()
+    allowed = SIGMAS * products.std(axis=0) / 2000**0.5 + 1e-3 * abs(expected).max()
+    assert (abs(products.mean(axis=0) - expected) <= allowed).all()
+
+
 def test_the_mixes_reach_every_model_and_wrapper():
-    models = [mix(number)[0] for number in range(2 * len(MODELS))]
+    models = [mix(number)[0] for number in QUICK]
     text = " ".join(f"{type(model).__name__} {model!r}" for model in models)
     names = {entry.makes.__name__ for entry in MODELS} | {OnlyDraw.__name__, "OwnRoutes", "Louder"}
     assert {name for name in names if name not in text} == set()

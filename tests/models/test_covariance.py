@@ -75,7 +75,7 @@ def test_draws_have_the_declared_covariance_on_a_link_with_everything(model):
     )
     clusters = [
         cf.Cluster(
-            arrival=ARRIVAL.with_elevation(cf.Gaussian(5, 4)), departure=DEPARTURE, xpr_db=6
+            arrival=ARRIVAL.with_elevation(cf.Discrete([0, 9])), departure=DEPARTURE, xpr_db=6
         ),
         OTHER.replace(arrival=cf.Discrete([10, 40], [1, 3]), delay_s=2e-7),
     ]

@@ -188,6 +188,6 @@ def test_plugins_run_in_files_and_workers_and_results_open_without_them(env):
 
 def test_all_plugins_conform_from_their_wheels(env):
     done = env.run(
-        "chanfw", "check", "chanfw-mine", "chanfw-example", "chanfw-standards", "chanfw-antennas"
+        "chanfw", "check", "chanfw-mine", "coprime", "chanfw-standards", "chanfw-antennas"
     )
     assert done.returncode == 0 and " 0 failed" in done.stdout and "dipole-array" in done.stdout

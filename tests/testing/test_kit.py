@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import chanfw as cf
-from chanfw.testing import ConformanceError, check, kit, parametrize_with_checks, run_checks
+from chanfw.testing import ConformanceError, check, kit, laws, parametrize_with_checks, run_checks
 from chanfw.testing.examples import example_of
 
 from answers import LINK
@@ -14,11 +14,24 @@ BUILT_IN = [
 ]
 
 
+MODELS = [each for each in BUILT_IN if each.kind == "generator"]
+OTHERS = [each for each in BUILT_IN if each.kind != "generator"]
+
+
 @parametrize_with_checks(
-    [*BUILT_IN, *map(Shape, SHAPES), Corner(), Phases(), Power(), cf.Laplacian(30, 0)]
+    [*OTHERS, *map(Shape, SHAPES), Corner(), Phases(), Power(), cf.Laplacian(30, 0)]
 )
 def test_built_ins_and_minimal_components_conform(component, check):
     check(component)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+def test_built_in_models_conform(model):
+    """tests/laws holds them to the laws, on far more links."""
+    held = {law.__name__.replace("_", "-") for law in laws.LAWS}
+    for part, name, function in kit.named_checks(model, None):
+        if name not in held:
+            function(part)
 
 
 class Negative(cf.AngularSpectrum):
@@ -136,6 +149,16 @@ class Prepares(cf.PreparedGenerator):
         return self.faulty(link, terms)
 
 
+class Copies(Good):
+    def draw_links(self, links, size, rng):
+        return np.stack([self.draw(links[0], size, rng)] * len(links))
+
+
+class _Stuck(cf.PreparedGaussian):
+    def realize(self, size, rng, dtype):
+        return super().realize(size, np.random.default_rng(size), dtype)
+
+
 @attrs.frozen
 class Idle(Good):
     strength: float = 0.5
@@ -180,6 +203,8 @@ FAULTS = [
     (Prepares(_TwoFaced), "scenario-matches-draws", "but its matrices give"),
     (Prepares(_Rough), "backends-agree", "but double gives"),
     (Prepares(_Rigid), "wrappers-keep-the-model", "but the model has"),
+    (Copies(), "lists-match-links", "but other draws give"),
+    (Prepares(_Stuck), "cells-match-links", "but its realisations have"),
     (Unseeded(), "repeatable", "but the first run's was"),
     (OwnSeed(), "draws-vary", "rng=1 and rng=2"),
     (Idle(), "parameters-matter", "strength=0.5 and strength=0.315"),
@@ -212,13 +237,13 @@ def test_ignoring_a_part_of_the_link_warns():
             return super().draw(link.replace(departure=None), size, rng)
 
     with pytest.warns(cf.ChanfwWarning, match="Deaf ignores the link's departure"):
-        run_checks(Deaf())
+        run_checks(Deaf(), link=LINK)
 
 
 def test_as_a_function():
     check(Good(), link=LINK)
     with pytest.raises(ConformanceError, match="TwiceThePower does not conform:\n  unit-power"):
-        check(TwiceThePower())
+        check(TwiceThePower(), link=LINK)
 
 
 def test_nodes_that_collapse_to_one_direction_are_compared_with_the_density():

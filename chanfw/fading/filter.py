@@ -1,0 +1,128 @@
+"""The time-varying filter of one realisation."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from chanfw.fading.signals import Channel, flattened
+from chanfw.numerics import interpolation
+from chanfw.numerics.threads import blocks, for_each, single_blas
+from chanfw.values import Array
+
+_SEGMENT = 1024  # samples in one FFT, unless the filters are long
+_MOST_NODES = 12  # in a segment; faster fading is filtered sample by sample
+_CYCLES = 2  # of the fastest sinusoid, in a stretch whose taps are kept
+
+
+class TapFilter:
+    """A realisation's taps behind `filters` for their delays, which all add `lag` samples."""
+
+    def __init__(
+        self, fading: Channel, filters: Array, lag: int, rate: float, start_s: float
+    ) -> None:
+        self._fading, self._rate, self._start_s = fading, rate, start_s
+        self._filters = filters.astype(fading.dtype)
+        self.lag, self.memory = lag, filters.shape[1] - 1
+        self._spectra: dict[int, Array] = {}
+        self._stretch: tuple[int, Array] | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the samples that went in."""
+        shape = (math.prod(self._fading.batch_shape), self.memory, self._fading.shape[1])
+        self._history = np.zeros(shape, self._fading.dtype)
+
+    def __call__(self, signal: Array, position: int) -> Array:
+        """Take (batch, samples, tx) from a position in the stream on, to (batch, samples, rx)."""
+        fading, history, memory = self._fading, self._history, self.memory
+        size, count, _ = signal.shape
+        output = np.empty((size, count, fading.shape[0]), fading.dtype)
+        length = self._fft_length(count)
+        per_sample = size * len(self._filters) * math.prod(fading.shape)
+        step = (
+            (length - memory) * max(1, min(128, 2**19 // per_sample))
+            if length
+            else 2**20 // per_sample
+        )
+        for part in blocks(count, step):
+            padded = np.concatenate([history, signal[:, part]], axis=1, dtype=fading.dtype)
+            with single_blas():
+                if length:
+                    self._by_segments(padded, position + part.start, length, output[:, part])
+                else:
+                    self._by_samples(padded, position + part.start, output[:, part])
+            history = padded[:, padded.shape[1] - memory :]
+        self._history = history.copy()
+        return output
+
+    def _nodes(self, samples: float) -> int:
+        cycles = self._fading.max_doppler_hz * samples / self._rate
+        return interpolation.node_count(cycles, self._fading.dtype)
+
+    def _fft_length(self, count: int) -> int:
+        """Return the length for filtering by FFT, or 0 where sample by sample is quicker."""
+        memory = self.memory
+        if memory == 0 or count < 32:
+            return 0
+        length = 1 << (min(count + memory, max(_SEGMENT, 4 * memory)) - 1).bit_length()
+        while length > memory + 16 and self._nodes(length - memory) > _MOST_NODES:
+            length //= 2
+        return length if length > memory + 16 else 0
+
+    def _taps(self, samples: Array) -> Array:
+        """Return the taps at rising output positions. Slow fading is interpolated from a few."""
+
+        def exact(positions: Array) -> Array:
+            times = self._start_s + (positions - self.lag) / self._rate
+            return flattened(self._fading, self._fading.at(times))
+
+        length = min(2.0**40, _CYCLES * self._rate / (self._fading.max_doppler_hz or 1e-30))
+        if length < 2048:
+            return exact(samples)
+        index = (samples // length).astype(int)
+        parts = []
+        for stretch in range(index[0], index[-1] + 1):
+            if self._stretch is None or self._stretch[0] != stretch:
+                places = stretch + interpolation.nodes(self._nodes(length))
+                self._stretch = stretch, exact(places * length)
+            places = samples[index == stretch] / length - stretch
+            parts.append(interpolation.interpolate(self._stretch[1], places))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def _by_samples(self, padded: Array, first: int, output: Array) -> None:
+        windows = sliding_window_view(padded, self._filters.shape[1], axis=1)
+        delayed = windows if self._filters.size == 1 else windows @ self._filters[:, ::-1].T
+        taps = self._taps(first + np.arange(output.shape[1], dtype=float))
+        np.einsum("bnlrt,bntl->bnr", taps, delayed, out=output)
+
+    def _by_segments(self, padded: Array, first: int, length: int, output: Array) -> None:
+        """Filter by overlap-save, once for the taps at each node, and interpolate the outputs."""
+        from scipy import fft
+
+        size, count, rx = output.shape
+        memory = self.memory
+        segments = blocks(count, step := length - memory)
+        nodes = self._nodes(step)
+        starts = np.arange(len(segments))[:, None]
+        taps = self._taps(first + step * (starts + interpolation.nodes(nodes)).ravel())
+        taps = taps.reshape(size, len(segments), nodes, *taps.shape[2:]).transpose(0, 1, 2, 4, 3, 5)
+        taps = taps.reshape(size, len(segments), nodes * rx, -1)
+        weights = interpolation.weights(np.arange(step) / step, nodes).T.repeat(2, axis=1)
+        weights = weights.astype(output.real.dtype, order="C")
+        if length not in self._spectra:
+            self._spectra[length] = fft.fft(self._filters, length)[:, None]
+        spectra = self._spectra[length]
+
+        def filter_segment(item: tuple[int, int]) -> None:
+            own, part = item[0], segments[item[1]]
+            sent = fft.fft(padded[own, part.start : part.stop + memory].T, length)
+            mixed = taps[item] @ (spectra * sent).reshape(-1, length)
+            filtered = fft.ifft(mixed, overwrite_x=True).view(weights.dtype)
+            pairs = np.einsum(
+                "prn,pn->rn", filtered.reshape(nodes, rx, -1)[..., 2 * memory :], weights
+            )
+            output[own, part] = pairs.view(output.dtype).T[: part.stop - part.start]
+
+        items = [(own, index) for own in range(size) for index in range(len(segments))]
+        for_each(filter_segment, items, parallel=len(items) > 4)

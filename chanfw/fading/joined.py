@@ -1,0 +1,118 @@
+"""The realisations of several links as one: a list of them, or a cell."""
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from typing_extensions import override
+
+from chanfw import fields
+from chanfw.fading.fading import Fading
+from chanfw.fading.signals import Piece, flattened
+from chanfw.link.views import Wave
+from chanfw.numerics.sandwich import Sandwich
+from chanfw.values import Array
+
+
+class Joined(Fading):
+    """Pieces that add up, and perhaps a `change` of their sum.
+
+    Its taps are at the delays of all pieces. Responses and signals go piece by piece, so their
+    cost does not grow with other pieces' delays.
+    """
+
+    def __init__(
+        self,
+        pieces: Sequence[Piece],
+        shape: tuple[int, int],
+        batch_shape: tuple[int, ...],
+        change: Sandwich | None = None,
+    ) -> None:
+        own: list[Fading] = [piece.channel for piece in pieces]
+        delays = np.unique(np.concatenate([fading.delays_s for fading in own]))
+        dtype = np.result_type(*{fading.dtype for fading in own})
+        super().__init__([], delays, shape, batch_shape[0] if batch_shape else None, dtype)
+        self._batch, self.batch_shape = math.prod(batch_shape), batch_shape
+        self.max_doppler_hz = max(fading.max_doppler_hz for fading in own)
+        self._placed, self._change, self._members = list(pieces), change, tuple(own)
+
+    @classmethod
+    def listed(cls, members: Sequence[Fading]) -> "Joined":
+        """Return realisations of one shape along a new leading axis."""
+        first = members[0]
+        each = math.prod(first.batch_shape)
+        pieces = [Piece(own, slice(i * each, (i + 1) * each)) for i, own in enumerate(members)]
+        return cls(pieces, first.shape, (len(members), *first.batch_shape))
+
+    @property
+    @override
+    def members(self) -> tuple[Fading, ...]:
+        return self._members
+
+    @override
+    def pieces(self) -> Sequence[Piece]:
+        return super().pieces() if self._change else self._placed
+
+    def _whole(self, pieces: Sequence[Piece], change: Sandwich | None = None) -> Fading:
+        """Return it changed in a way that need not keep its links apart."""
+        whole = Joined(pieces, self.shape, self.batch_shape, change)
+        vars(whole)["_members"] = (whole,)
+        return whole
+
+    @override
+    def transformed(self, left: ArrayLike | None = None, right: ArrayLike | None = None) -> Fading:
+        return self._whole([Piece(self)], Sandwich(self.shape, left, right))
+
+    @override
+    def plus(self, wave: Wave) -> Fading:
+        fixed = Fading([], self.delays_s[[wave.tap]], self.shape, self._batch, self.dtype)
+        return self._whole([*self.pieces(), Piece(fixed.plus(Wave(wave.matrix, wave.doppler_hz)))])
+
+    @override
+    def unbatched(self) -> Fading:
+        fields.integer(1, 1).on("The size of the batch", self._batch)
+        single = copy.copy(self)
+        members = tuple(single if own is self else own.unbatched() for own in self._members)
+        vars(single).update(size=None, batch_shape=(), _members=members)
+        return single
+
+    @override
+    def doppler_lines(self, tap: int) -> tuple[Array, Array]:
+        own = [
+            piece.channel.doppler_lines(index)
+            for piece in self._placed
+            for index in np.flatnonzero(piece.channel.delays_s == self.delays_s[tap])
+        ]
+        shifts, powers = zip(*own, strict=True)
+        return np.concatenate(shifts), np.concatenate(powers)
+
+    @override
+    def _taps(self, times: Array, origin: float | None = None) -> Array:
+        taps = self._no_taps(len(times))
+        for own, batch, rows, columns in self._placed:
+            values, target = flattened(own, own.at(times + (origin or 0))), taps[batch]
+            for index, place in enumerate(np.searchsorted(self.delays_s, own.delays_s)):
+                target[:, :, place, rows, columns] += values[:, :, index]
+        return self._change(taps) if self._change else taps
+
+    @override
+    def _fill_response(self, times: Array, frequencies: Array, response: Array) -> None:
+        response[...] = 0
+        for own, batch, rows, columns in self._placed:
+            values = own.frequency_response(times, frequencies)
+            response[batch, :, :, rows, columns] += flattened(own, values)
+        if self._change:
+            response[...] = self._change(response)
+
+    @override
+    def _receive(self, symbols: Array, times: Array, frequencies: Array, received: Array) -> None:
+        if self._change:
+            super()._receive(symbols, times, frequencies, received)
+            return
+        received[...] = 0
+        for own, batch, rows, columns in self._placed:
+            sent = symbols[batch, :, :, columns]
+            sent = sent.reshape(*own.batch_shape, *sent.shape[1:])
+            received[batch, :, :, rows] += flattened(own, own.apply_ofdm(sent, times, frequencies))

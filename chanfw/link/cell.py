@@ -1,0 +1,123 @@
+"""The `Cell`, and lists of links."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+from typing_extensions import override
+
+from chanfw import fields
+from chanfw.arrays.base import ArrayGeometry, is_same
+from chanfw.errors import ChanfwError, brief
+from chanfw.link.link import ENDS, Link
+from chanfw.values import Array, Component, frozen, keywords
+
+OF_LINK = frozenset({*keywords(Link), *ENDS})
+
+
+@attrs.frozen
+class Cell(Component):
+    """The links between one station and its users, which fade independently.
+
+    In the "uplink" they share `rx`, and H has the users' columns side by side. In the "downlink"
+    they share `tx`, and H has the users' rows. A cell goes wherever a link goes.
+
+    >>> import chanfw as cf
+    >>> users = [cf.Link(tx=cf.ULA(n), rx=cf.ULA(8), gain_db=-3 * n) for n in (1, 2)]
+    >>> cf.Iid().sample(Cell(users), 100, rng=1).shape
+    (100, 8, 3)
+    """
+
+    kind: ClassVar[str] = "cell"
+
+    links: Sequence[Link] = attrs.field(validator=fields.sequence(fields.instance(Link)))
+    direction: str = attrs.field(default="uplink", validator=fields.choice("uplink", "downlink"))
+
+    def __attrs_post_init__(self) -> None:
+        shared, other = ("rx", "tx") if self.uplink else ("tx", "rx")
+
+        def stranger(end: str) -> int | None:
+            first, *rest = (getattr(link, end) for link in self.links)
+            return next((i for i, each in enumerate(rest, 1) if not is_same(first, each)), None)
+
+        if index := stranger(shared):
+            turned = (
+                "" if stranger(other) else f", or the other direction, since they share {other}"
+            )
+            raise ChanfwError(
+                f"Cell.links[{index}].{shared} is {brief(getattr(self.links[index], shared))}, but "
+                f"links[0] has {brief(self.array)}. In the {self.direction} all links share "
+                f"{shared}: give them one array{turned}."
+            )
+
+    @override
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed. One of a link goes into every link."""
+        if own := {name: changes.pop(name) for name in list(changes) if name in OF_LINK}:
+            changes["links"] = [link.replace(**own) for link in changes.get("links", self.links)]
+        return super().replace(**changes)
+
+    @property
+    def uplink(self) -> bool:
+        """Whether the station receives."""
+        return self.direction == "uplink"
+
+    @property
+    def array(self) -> ArrayGeometry:
+        """The station's array."""
+        return self.links[0].rx if self.uplink else self.links[0].tx
+
+    @fields.derived
+    def antennas(self) -> tuple[slice, ...]:
+        """Each user's columns of H in the uplink, or rows in the downlink."""
+        counts = (len(link.tx if self.uplink else link.rx) for link in self.links)
+        ends = itertools.accumulate(counts, initial=0)
+        return tuple(itertools.starmap(slice, itertools.pairwise(ends)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a channel matrix: (rx, tx)."""
+        station, users = len(self.array), self.antennas[-1].stop
+        return (station, users) if self.uplink else (users, station)
+
+    def place(self, user: int) -> tuple[slice, slice]:
+        """Return the rows and the columns of H that hold a user's link."""
+        own = self.antennas[user]
+        return (slice(None), own) if self.uplink else (own, slice(None))
+
+    @fields.derived
+    def delays_s(self) -> Array:
+        """The distinct delays of all links, in rising order."""
+        return frozen(np.unique([c.delay_s for link in self.links for c in link.clusters]))
+
+    @property
+    def moving(self) -> bool:
+        """Whether any end moves."""
+        return any(link.moving for link in self.links)
+
+
+def _link_or_cell(name: str, value: Any) -> Any:
+    return value if isinstance(value, Link | Cell) else fields.instance(Link).on(name, value)
+
+
+LINK_OR_CELL = fields.Check(_link_or_cell, is_plain=lambda value: isinstance(value, Link | Cell))
+
+
+def is_list(given: object) -> bool:
+    """Tell whether an argument is meant as a list of links."""
+    return hasattr(given, "__iter__") and not isinstance(given, str | dict | Link | Cell | type)
+
+
+def checked_list(given: Any) -> tuple[Link | Cell, ...]:
+    """Return a list of links, or of cells, that all have one shape."""
+    links: tuple[Link | Cell, ...] = fields.sequence(LINK_OR_CELL).on("links", given)
+    shape = links[0].shape
+    for index, link in enumerate(links):
+        if link.shape != shape:
+            raise ChanfwError(
+                f"links[{index}] has shape {link.shape}, but links[0] has {shape}. Give links "
+                "with equal antenna counts, or call once for each shape."
+            )
+    return links

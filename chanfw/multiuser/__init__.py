@@ -1,0 +1,1 @@
+"""What a station knows of its users, and how it combines and precodes for them."""

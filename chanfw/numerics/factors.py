@@ -1,0 +1,52 @@
+"""Cholesky factors of many correlation matrices, applied to a few vectors each.
+
+Each matrix is first scaled to a mean diagonal of 1, and lifted so that a singular one has a factor.
+"""
+
+import numpy as np
+
+from chanfw.values import Array
+
+_LIFT = 1e-11
+
+
+def _scales(diagonals: Array) -> Array:
+    powers = diagonals.real.mean(axis=1)
+    return np.asarray(1 / np.where(powers > 1e-250, powers, 1))
+
+
+def dense_times(matrices: Array, vectors: Array) -> Array:
+    """Return L · vectors for matrices (k, n, n), which are overwritten, and vectors (k, n, m)."""
+    scales = _scales(diagonals := np.einsum("kii->ki", matrices))
+    diagonals += _LIFT / scales[:, None]
+    try:
+        lower = np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:  # rounding has outweighed the lift
+        values, modes = np.linalg.eigh(matrices)
+        lower = modes * np.sqrt(values.clip(0))[:, None]
+    return np.asarray(lower @ (vectors * np.sqrt(scales)[:, None, None]))
+
+
+def toeplitz_times(columns: Array, vectors: Array) -> Array | None:
+    """Do the same from the first columns (k, n) of Toeplitz matrices, unless rounding forbids it.
+
+    Schur's recursion gives L column by column in n² steps, for all matrices at once.
+    """
+    size = columns.shape[1]
+    lead = np.multiply(columns.T, _scales(columns[:, :1]), order="C")
+    lead[0] = 1 + _LIFT
+    trail, weights = lead.copy(), np.ascontiguousarray(vectors.transpose(2, 1, 0))
+    total, (first, second) = np.zeros(weights.shape, complex), np.empty((2, *lead.shape), complex)
+    for step in range(size):
+        own, one, other = (each[: size - step] for each in (lead, first, second))
+        if step:
+            rest = trail[step:]
+            reflection = rest[0] / own[0].real
+            np.multiply(own, reflection, out=one)
+            own -= np.multiply(rest, reflection.conj(), out=other)
+            rest -= one
+        if not (pivots := own[0].real).min() > 0:
+            return None
+        for row, weight in zip(total, weights[:, step] / np.sqrt(pivots), strict=True):
+            row[step:] += np.multiply(own, weight, out=one)
+    return total.transpose(2, 1, 0)
