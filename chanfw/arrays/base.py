@@ -86,11 +86,13 @@ def is_same(first: ArrayGeometry, second: ArrayGeometry) -> bool:
     """Tell whether two arrays are equal, also if their class cannot compare them."""
     if first is second:
         return True
+    if type(first) is not type(second):
+        return False
     with contextlib.suppress(ValueError):  # a dataclass that holds a NumPy array
-        if first == second:
+        if first == second and vars(first) == vars(second):  # a subclass may hold more
             return True
-        if type(first) is not type(second) or type(first).__module__.startswith("chanfw."):
-            return False
+    if type(first).__module__.startswith("chanfw."):
+        return False
     digest = Digester()
     return digest(first) == digest(second)
 

@@ -9,7 +9,8 @@ from chanfw import limits
 from chanfw.engine.task import Task
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
-from chanfw.measuring.measurement import Measurement, measurement
+from chanfw.measuring.measurement import measurement
+from chanfw.measuring.of_trials import Measurement
 from chanfw.measuring.tallies import Z95, Estimate
 from chanfw.numerics import streams
 from chanfw.numerics.threads import single_blas
@@ -102,7 +103,7 @@ class Job:
         self._settle()
 
     def _begin(self, points: list[int]) -> None:
-        """Open the answers of a wave."""
+        """Begin a wave."""
         self._wave, self._wave_points = self._wave + 1, len(points)
         self._handed_out, self._outstanding = self.merged, 0
         self._open = {key: m for point in points for key, m in self._unfinished(point).items()}
@@ -160,7 +161,7 @@ class Job:
                 self.answers.pop(key, None)
 
     def _wanted(self) -> dict[Key, Measurement]:
-        """Return the open answers and those of the models that they are compared with."""
+        """Return the open measurements and those of the models that they are compared with."""
         references = {
             k._replace(model=m.reference): m for k, m in self._open.items() if m.reference
         }

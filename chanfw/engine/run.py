@@ -17,7 +17,7 @@ from chanfw.engine.task import Task
 from chanfw.engine.workers import Workers, explained, workers
 from chanfw.errors import warn
 
-_MANY = 32  # jobs, from which threads gain by taking them whole
+_LARGE = 32  # antennas, from which threads gain on set-ups; smaller ones hold the interpreter
 _BATCH_S = 0.2
 
 
@@ -63,7 +63,9 @@ def run_jobs(
 ) -> None:
     """Run jobs to their end. `speculative` says that a job may stop before its last trial."""
     with workers(executor) as crew, _progress_bar(len(jobs) * trials, progress) as advance:
-        if len(jobs) >= (_MANY if executor is None else max(2, min(crew.size, 8))):
+        large = max(getattr(jobs[-1].setup.link, "shape", [0])) >= _LARGE
+        fewest = 8 * crew.size if executor is None else max(2, min(crew.size, 8))
+        if len(jobs) >= fewest and (large or executor is not None):
             jobs = _by_batches(jobs, crew, lambda count: advance(count * trials), after_step)
         _by_tasks(jobs, crew, speculative, advance, after_step)
 

@@ -7,7 +7,7 @@ import traceback
 from typing import Any, NamedTuple
 
 from chanfw.measuring.draws import Draws
-from chanfw.measuring.measurement import Measurement
+from chanfw.measuring.of_trials import Measurement
 from chanfw.numerics import backend, streams
 from chanfw.numerics.threads import as_worker
 from chanfw.prepared.model import PreparedModel

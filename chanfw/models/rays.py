@@ -8,6 +8,7 @@ from typing_extensions import override
 
 from chanfw import fields, limits
 from chanfw.link.link import Link
+from chanfw.numerics import backend
 from chanfw.prepared import crowds, refusals
 from chanfw.prepared.generator import PreparedGenerator
 from chanfw.prepared.model import PreparedModel
@@ -44,4 +45,6 @@ class Rays(PreparedGenerator):
         self, links: Sequence[Link], size: int, rng: np.random.Generator
     ) -> Array | None:
         """Sum all links' rays at once."""
-        return None if self.regular else crowds.ray_draws(links, size, rng, self.count)
+        rx, tx = links[0].shape
+        with backend.dearer(self.count * (rx + tx) / (4 * rx * tx)):
+            return None if self.regular else crowds.ray_draws(links, size, rng, self.count)

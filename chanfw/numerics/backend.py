@@ -32,6 +32,11 @@ def job(work: float) -> Iterator[None]:
         _work.reset(token)
 
 
+def dearer(factor: float) -> contextlib.AbstractContextManager[None]:
+    """Declare that the whole job is that many times more work than was known."""
+    return job(factor * _work.get())
+
+
 @contextlib.contextmanager
 def numpy_only() -> Iterator[None]:
     """Keep numba out of a set-up, where a change in the last digit can turn eigenvectors."""

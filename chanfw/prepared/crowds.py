@@ -157,8 +157,11 @@ def ray_draws(
     views = [modelled(arrays[0]) for arrays in distinct]
     if any(len(arrays) > 1 for arrays in distinct) or not all(view.plain for view in views):
         return None
-    directions = []
+    directions: list[Array | None] = []
     for view, spectra in zip(views, clusters.spectra, strict=True):
+        if len(view) == 1 and all(spectrum is None for spectrum in spectra):
+            directions.append(None)  # its fading is that of the rays' gains
+            continue
         if any(spectrum is None for spectrum in spectra) or not all_planar(spectra):
             return None
         azimuths = [
@@ -166,11 +169,14 @@ def ray_draws(
             for each in map(angles_of, spectra)
         ]
         directions.append(unit_vectors(np.concatenate(azimuths), None))
+    if all(each is None for each in directions):
+        return None
     gains = complex_normal((rows, count), rng=rng)
     gains *= np.sqrt(clusters.powers / count).repeat(size)[:, None]
     channels = np.empty((rows, rx, tx), complex)
     for part in blocks(rows, 2**16 // (count * (rx + tx))):
-        own = tuple(each[:, part].reshape(3, -1) for each in directions)
+        nowhere = np.zeros((3, gains[part].size))
+        own = tuple(nowhere if u is None else u[:, part].reshape(3, -1) for u in directions)
         if rx * tx <= 256 and backend.kernels():
             channels[part] = sum_rays(tuple(v.coordinates for v in views), own, gains[part])
         else:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chanfw.measuring.measurement import bound
+from chanfw.measuring.of_trials import bound
 from chanfw.measuring.tallies import Estimate, Moments
 from chanfw.results.outcome import CDF_LEVELS, Answer
 

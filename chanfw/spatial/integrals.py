@@ -4,6 +4,7 @@ import numpy as np
 
 from chanfw.arrays.steering import Steering
 from chanfw.errors import warn
+from chanfw.memo import Memo
 from chanfw.numerics.phasors import harmonic_sums, harmonics, phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, series_length
 from chanfw.numerics.threads import blocks
@@ -27,10 +28,13 @@ def _lattice(array: Steering, rows: int, columns: int) -> Array | None:
     return steps if error <= 1e-15 * abs(places).max() and not array.directional else None
 
 
-def line_step(array: Steering) -> Array | None:
+def _line_step(array: Steering) -> Array | None:
     """Return the step between elements that are isotropic and evenly spaced on a line."""
     steps = _lattice(array, 1, len(array))
     return None if steps is None else steps[1]
+
+
+line_step = Memo(_line_step, 64)
 
 
 def _on_panel(steps: Array, rows: int, columns: int, nodes: Nodes) -> Array:

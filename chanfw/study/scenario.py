@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
+from chanfw.engine.gather import answers_of, failures_of
 from chanfw.engine.job import Job
 from chanfw.engine.run import run_jobs
 from chanfw.errors import ChanfwError, brief, explain, located, suggest, warn
@@ -29,7 +30,6 @@ from chanfw.numerics.streams import Seed
 from chanfw.plots import results as plots
 from chanfw.prepared.generator import ChannelGenerator
 from chanfw.registry import Registry, default_registry
-from chanfw.results.drops import pooled
 from chanfw.results.outcome import DETAILS, Answer, Key, Outcome
 from chanfw.results.settings import Settings
 from chanfw.sweeps.axes import Axis, add_axes, describe, label, points
@@ -170,11 +170,11 @@ class Scenario:
                 after_step=lambda: saved.save(jobs, when_due=True) if saved else None,
             )
         except KeyboardInterrupt:
-            raise Interrupted(self._results(settings, jobs, _answers(jobs, settings))) from None
+            raise Interrupted(self._results(settings, jobs, answers_of(jobs, settings))) from None
         finally:
             if saved:
                 saved.save(jobs)
-        answers = _answers(jobs, settings)
+        answers = answers_of(jobs, settings)
         self._report(jobs, answers, settings)
         return self._results(settings, jobs, answers)
 
@@ -207,7 +207,7 @@ class Scenario:
             list(self.models),
             {name: str(getattr(metric, "unit", "")) for name, metric in self.metrics.items()},
             {key: answers[key] for key in order if key in answers},
-            {point: explain(error) for point, error in _failures(jobs).items()},
+            {point: explain(error) for point, error in failures_of(jobs).items()},
             settings,
         )
         arguments = attrs.asdict(self, recurse=False) | {"_settings": settings}
@@ -216,7 +216,7 @@ class Scenario:
 
     def _report(self, jobs: Sequence[Job], answers: dict[Key, Answer], settings: Settings) -> None:
         """Warn of failed points and unmet tolerances. If nothing at all worked, raise."""
-        failures = sorted(_failures(jobs).items())
+        failures = sorted(failures_of(jobs).items())
         if failures:
             point, error = failures[0]
             if not answers:
@@ -380,28 +380,6 @@ class Interrupted(KeyboardInterrupt):
             "(at a prompt: sys.last_value.results)."
         )
         self.results = results
-
-
-def _answers(jobs: Sequence[Job], settings: Settings) -> dict[Key, Answer]:
-    """Return the finished numbers. With drops, those are the ones that every drop has."""
-    found: dict[Key, list[Answer]] = {}
-    for job in jobs:
-        for key, answer in job.answers.items():
-            found.setdefault(key, []).append(answer)
-    if settings.drops is None:
-        return {key: answer for key, (answer,) in found.items()}
-    return {key: pooled(own) for key, own in found.items() if len(own) == settings.drops}
-
-
-def _failures(jobs: Sequence[Job]) -> dict[int, Exception]:
-    """Return each failed point's error: with drops, that of the first one to fail."""
-    found: dict[int, Exception] = {}
-    for job in jobs:
-        for point, error in job.failures.items():
-            if point not in found:
-                named = job.setup.drop is not None and isinstance(error, ChanfwError)
-                found[point] = type(error)(f"Drop {job.setup.drop}: {error}") if named else error
-    return found
 
 
 def _unwrapped(grid: Array) -> Any:

@@ -13,7 +13,8 @@ from chanfw.link.cluster import exponential_profile
 from chanfw.link.link import Link
 from chanfw.measuring.base import CovarianceMetric, Metric, ModelMetric
 from chanfw.measuring.draws import Draws
-from chanfw.measuring.measurement import Measurement, measurement
+from chanfw.measuring.measurement import measurement
+from chanfw.measuring.of_trials import Measurement
 from chanfw.measuring.tallies import Estimate
 from chanfw.members import returned
 from chanfw.models.iid import Iid

@@ -1,8 +1,5 @@
 """Correlation matrices for many users, each with their own angles."""
 
-import itertools
-import warnings
-
 import numpy as np
 import torch
 from scipy import integrate
@@ -48,36 +45,5 @@ def exact():
     yield Row(work, "Sionna's approximation", duration(fast / USERS), slow / fast, 0.5, 2)
 
 
-def forenza():
-    """Their section V: the cost of a user's channels, set-up included."""
-    spectra = [cf.Laplacian(*pair) for pair in zip(MEANS[:200], SPREADS, strict=False)]
-    links = [
-        cf.Link(tx=cf.ULA(4), rx=cf.ULA(4), departure=a, arrival=b)
-        for a, b in itertools.pairwise(spectra)
-    ]
-    models = {
-        "exact": cf.Kronecker(),
-        "small-angle": cf.Kronecker("small-angle"),
-        "quadrature": cf.Kronecker("quadrature"),
-        "rays": cf.Rays(100),
-    }
-    for draws, users in ((1, links), (100, links), (10_000, links[:20])):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cf.ChanfwWarning)
-            runs = [
-                lambda m=m, n=draws, own=users: [m.sample(link, n, rng=1) for link in own]
-                for m in models.values()
-            ]
-            *times, rays = in_turns(*runs, rounds=3)
-        for name, time in zip(models, times, strict=False):
-            yield Row(
-                f"A user, 4×4, {name}, draws: {draws:,}",
-                "our 100 rays",
-                duration(time / len(users)),
-                rays / time,
-            )
-
-
 def rows():
     yield from exact()
-    yield from forenza()

@@ -41,6 +41,31 @@ def measure(setup, work, **environment):
     return tuple(map(float, done.stdout.split()))
 
 
+USERS = """
+station, phone = cf.ULA(64), cf.ULA(1)
+links = [cf.Link(phone, station, arrival=cf.Laplacian(i % 120 - 60, 7)) for i in range({})]
+cf.Kronecker().sample(links, 1)
+"""
+
+
+def many_users():
+    setup = "import chanfw as cf; cf.Kronecker"
+    (few, _), (many, peak) = (
+        measure(setup, USERS.format(n), CHANFW_NUMBA="0") for n in (10**4, 10**5)
+    )
+    yield Row(
+        "Time for 100,000 users, 64 elements",
+        "10,000",
+        duration(many),
+        many / few,
+        None,
+        None,
+        True,
+    )
+    peak = max(peak, measure(setup, USERS.format(10**5))[1])
+    yield Row("Memory for 100,000 users", "1 GB", f"{peak:.0f} MB", peak / 1000, 1, None, True)
+
+
 def rows():
     first_use = "import chanfw as cf; cf.correlation, cf.ULA, cf.Laplacian, cf.Kronecker, cf.Link"
     imports = ("import chanfw", first_use, "import numpy, scipy.special")
@@ -80,3 +105,4 @@ def rows():
     yield Row(
         "Memory for a stream of 16 million samples", "1.6 million", f"{more:.0f} MB", more / less
     )
+    yield from many_users()

@@ -1,11 +1,27 @@
 """Many users: one draw for each, and a cell's spectral efficiency, beside plain NumPy."""
 
+import multiprocessing
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 from scipy import linalg
 
 import chanfw as cf
+from chanfw.numerics.threads import thread_count
 
-from timing import Row, agree, best_setting, duration, in_turns, seconds, without_numba
+from timing import (
+    Row,
+    agree,
+    best_setting,
+    duration,
+    in_turns,
+    laplacian_link,
+    seconds,
+    study,
+    without_numba,
+)
 
 USERS = 4000
 RNG = np.random.default_rng(1)
@@ -57,6 +73,42 @@ def small_arrays():
     yield Row(work, "our 100 rays, one call", duration(fast / USERS), slow / fast, 1, 3)
 
 
+def forenza():
+    """Their section V: the cost of each user's channels, set-up included."""
+    array, spectra = (
+        cf.ULA(4),
+        [cf.Laplacian(*pair) for pair in zip(MEANS[0], SPREADS, strict=True)],
+    )
+    links = [cf.Link(array, array, departure=spectra[i], arrival=spectra[-i]) for i in range(500)]
+    models = cf.Kronecker(), cf.Kronecker("small-angle"), cf.Kronecker("quadrature"), cf.Rays(100)
+    for draws, users in ((1, links), (100, links), (10_000, links[:20])):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cf.ChanfwWarning)
+            runs = [lambda m=m, n=draws, own=users: m.sample(own, n, rng=1) for m in models]
+            *times, rays = in_turns(*runs, rounds=3)
+        for model, own in zip(models, times, strict=False):
+            work = f"A user, 4×4, {model.method}, draws: {draws:,}"
+            yield Row(work, "our 100 rays", duration(own / len(users)), rays / own)
+
+
+def small_points():
+    """The client's own time bounds what any number of workers can gain."""
+    swept = study(laplacian_link(4, 4)).sweep({"arrival.mean_deg": np.linspace(-60, 60, 10_000)})
+    with ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn")) as pool:
+        study(laplacian_link(4, 4)).sweep({"gain_db": range(99)}).run(
+            1, executor=pool, progress=False
+        )
+        before = time.process_time()
+        wall = seconds(lambda: swept.run(100, rng=1, executor=pool, progress=False))
+        client = time.process_time() - before
+    local = seconds(lambda: swept.run(100, rng=1, progress=False))
+    work = "A sweep of 10,000 points of 100 trials, on processes"
+    yield Row(work, "threads", duration(wall / 10_000), local / wall)
+    yield Row(
+        "The same, in the client's own time", "threads", duration(client / 10_000), local / client
+    )
+
+
 def by_numpy(spectra, pilots, snr, trials, batch, among_users):
     """Theorem 4.1 with the MMSE combiner, solved among the antennas or among the users."""
     rng, length = np.random.default_rng(1), len(set(pilots))
@@ -89,8 +141,8 @@ def spectral_efficiency():
 
     def ours():
         cell = cf.Cell([cf.Link(cf.ULA(1), cf.ULA(100), arrival=each) for each in spectra])
-        study = cf.Scenario(cell).compare(model=cf.Kronecker())
-        return study.measure(rate=cf.SpectralEfficiency(0, "mmse", pilots)).run(trials, rng=1)
+        scenario = cf.Scenario(cell).compare(model=cf.Kronecker())
+        return scenario.measure(rate=cf.SpectralEfficiency(0, "mmse", pilots)).run(trials, rng=1)
 
     for beside, among_users, targets in (
         ("batched NumPy", False, (2, 5)),
@@ -110,5 +162,5 @@ def spectral_efficiency():
 
 
 def rows():
-    for function in (large_array, small_arrays, spectral_efficiency):
+    for function in (large_array, small_arrays, spectral_efficiency, forenza, small_points):
         yield from function()

@@ -14,7 +14,7 @@ from answers import LINK, SIGMAS, assert_close, direction, panels, vec
 from laws.mixes import MODELS, OnlyDraw, OwnRoutes, mix, random_link
 from specimens import ByNodes
 
-QUICK = range(len(MODELS), 3 * len(MODELS))
+QUICK = range(2 * len(MODELS), 4 * len(MODELS))
 FIRST, COUNT = (int(os.environ.get(f"CHANFW_MIXES{name}", 0)) for name in ("_FROM", ""))
 NUMBERS = range(FIRST, FIRST + COUNT) if COUNT else QUICK
 ADMISSION = r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alone)"

@@ -84,6 +84,14 @@ def test_unlike_links_in_one_call(model, number):
         assert_covariance(draws, model.covariance(link))
 
 
+def test_rays_from_single_antennas_keep_their_law():
+    link = cf.Link(cf.ULA(1), STATION, arrival=cf.Laplacian(35, 12))
+    draws = cf.Rays(1).sample([link] * 40, 100, rng=1).reshape(-1, 3, 1)
+    assert_covariance(draws, correlation(STATION, link.arrival))
+    assert_mean(abs(draws) ** 4, 2)
+    assert_close(np.ptp(abs(draws), axis=1), 0)
+
+
 def test_a_list_repeats_with_any_threads_precision_and_backend(monkeypatch):
     links = [cf.Link(cf.ULA(1), cf.ULA(20), arrival=cf.Gaussian(i, 2)) for i in range(600)]
     first = cf.Kronecker().sample(links, 1, rng=1)
@@ -195,6 +203,20 @@ def test_each_link_keeps_its_own_delays(tmp_path):
         assert_close(member.at([0])[0], fading.at([0])[index, 0, used])
     cf.export_fading(cf.Kronecker().realize(USERS, size=2), tmp_path / "h.npz", [0])
     assert np.load(tmp_path / "h.npz")["axes"] == "link,batch,time,tap,rx,tx"
+
+
+def test_arrays_that_only_seem_equal_are_kept_apart():
+    class Stretched(cf.ULA):
+        def __init__(self, factor):
+            object.__setattr__(self, "factor", factor)
+            super().__init__(2)
+
+        @property
+        def positions(self):
+            return self.factor * super().positions
+
+    found = cf.correlation([Stretched(1), Stretched(3)], LINK.arrival)
+    assert_close(found, [correlation(cf.ULA(2, d), LINK.arrival) for d in (0.5, 1.5)])
 
 
 def test_equal_arrays_that_cannot_compare_themselves_are_shared():

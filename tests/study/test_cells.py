@@ -140,8 +140,10 @@ def test_a_registered_function_drops_users_in_a_file(tmp_path):
     )
 
 
-@pytest.mark.parametrize("drops", [30, 40], ids=["by tasks", "by batches"])
-def test_a_checkpoint_resumes_drops_with_its_own_seed(tmp_path, drops, monkeypatch):
+@pytest.mark.parametrize("size", [1, 32], ids=["by tasks", "by batches"])
+def test_a_checkpoint_resumes_drops_with_its_own_seed(tmp_path, size, monkeypatch):
+    monkeypatch.setenv("CHANFW_THREADS", "2")
+    drops = 30
     calls, plain = [], cf.Draws.capacity
 
     def counted(draws, snr_db):
@@ -151,7 +153,11 @@ def test_a_checkpoint_resumes_drops_with_its_own_seed(tmp_path, drops, monkeypat
         return plain(draws, snr_db)
 
     monkeypatch.setattr(cf.Draws, "capacity", counted)
-    own = study(drop, capacity=cf.Capacity(0), rate=cf.SpectralEfficiency(0, pilots=[0, 0]))
+    own = study(
+        lambda rng: drop(rng).replace(rx=cf.ULA(size)),
+        capacity=cf.Capacity(0),
+        rate=cf.SpectralEfficiency(0, pilots=[0, 0]),
+    )
     with pytest.raises(cf.Interrupted):
         own.run(20, drops=drops, checkpoint=tmp_path / "drops")
     before = len(calls)

@@ -46,6 +46,7 @@ def cdl_link(
     zsd_deg: float | None = None,
     zsa_deg: float | None = None,
     angle_scaling: str = "exact",
+    gain_db: float = 0.0,
 ) -> cf.Link:
     """Return the link of CDL-"A" to "E". With `cdl_rays()` it is the standard's channel.
 
@@ -96,7 +97,7 @@ def cdl_link(
     ]
     sight = (ends[end][kind][0] for kind in (0, 1) for end in (0, 1))
     direct = cf.LineOfSight(profile.k_factor_db, *sight) if profile.direct else None
-    return cf.Link(tx, rx, clusters, line_of_sight=direct, **motion)
+    return cf.Link(tx, rx, clusters, line_of_sight=direct, gain_db=gain_db, **motion)
 
 
 @cf.fields.checked_keywords

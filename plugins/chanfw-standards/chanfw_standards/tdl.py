@@ -17,6 +17,7 @@ def tdl_link(
     delay_spread_s: float = 100e-9,
     doppler_hz: float = 0.0,
     k_factor_db: float | None = None,
+    gain_db: float = 0.0,
 ) -> cf.Link:
     """Return the link of TDL-"A" to "E", with Jakes's Doppler spectrum.
 
@@ -35,4 +36,5 @@ def tdl_link(
         line_of_sight=cf.LineOfSight(profile.k_factor_db) if profile.direct else None,
         doppler_hz=doppler_hz,
         motion_deg=math.degrees(math.acos(_SIGHT_SHIFT)),
+        gain_db=gain_db,
     )

@@ -30,6 +30,7 @@ def tgn_link(
     carrier_hz: float = 5.25e9,
     speed_kmh: float = 1.2,
     doppler_hz: float | None = None,
+    gain_db: float = 0.0,
 ) -> cf.Link:
     """Return the link of IEEE 802.11n model "A" to "F", with the bell Doppler spectrum.
 
@@ -71,4 +72,5 @@ def tgn_link(
         else None,
         doppler_hz=speed / wavelength if doppler_hz is None else doppler_hz,
         doppler_spectrum=cf.BellDoppler(),
+        gain_db=gain_db,
     )

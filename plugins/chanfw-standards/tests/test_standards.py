@@ -238,3 +238,8 @@ def test_by_name_in_files_and_in_streams(tmp_path, link, model):
         axis=1
     )
     assert stream(np.ones((200, 2)))[-1] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("function", [cdl_link, tdl_link, tgn_link])
+def test_a_gain_scales_the_link(function):
+    assert function("B", ONE, ONE, gain_db=-20).received_tap_powers.sum() == pytest.approx(0.01)
