@@ -1,6 +1,5 @@
 from . import fields as fields
 from .arrays.base import ArrayGeometry as ArrayGeometry
-from .arrays.mounted import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from .arrays.patterns import CosinePattern as CosinePattern, ElementPattern as ElementPattern
 from .arrays.positions import Positions as Positions
 from .arrays.steering import Steering as Steering
@@ -105,6 +104,7 @@ from .prepared.generator import (
 from .prepared.model import PreparedModel as PreparedModel
 from .prepared.modes import Modes as Modes
 from .prepared.taps import Taps as Taps
+from .ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from .readers.channels import read_channels as read_channels
 from .readers.paths import read_paths as read_paths
 from .readers.profiles import read_positions as read_positions, read_spectrum as read_spectrum
@@ -127,7 +127,11 @@ from .spatial.formulas import (
 )
 from .spatial.matrix import correlation as correlation
 from .spatial.ring import abdi_kaveh_correlation as abdi_kaveh_correlation
-from .spectra.base import AngularSpectrum as AngularSpectrum, Elevated as Elevated
+from .spectra.base import (
+    AngularSpectrum as AngularSpectrum,
+    AtDistance as AtDistance,
+    Elevated as Elevated,
+)
 from .spectra.cosine import Cosine as Cosine
 from .spectra.discrete import Discrete as Discrete
 from .spectra.gaussian import Gaussian as Gaussian
@@ -135,10 +139,12 @@ from .spectra.isotropic import Isotropic as Isotropic
 from .spectra.laplacian import Laplacian as Laplacian
 from .spectra.lee_ring import LeeRing as LeeRing
 from .spectra.mixture import Mixture as Mixture
+from .spectra.sphere import SphericalSpectrum as SphericalSpectrum
 from .spectra.tabulated import Tabulated as Tabulated
 from .spectra.triangular import Triangular as Triangular
 from .spectra.uniform import Uniform as Uniform
 from .spectra.von_mises import VonMises as VonMises
+from .spectra.von_mises_fisher import VonMisesFisher as VonMisesFisher
 from .study.design import maximise as maximise, smallest_spacing as smallest_spacing
 from .study.scenario import Interrupted as Interrupted, Results as Results, Scenario as Scenario
 

@@ -127,11 +127,13 @@ def carrier(*, optional: bool = False) -> Check:
 
 def same_carrier(name: str, carrier_hz: object, *arrays: object) -> None:
     """Warn if an array was given for another carrier than the one called `name`."""
-    for own in (getattr(array, "carrier_hz", None) for array in arrays) if carrier_hz else ():
+    for array in arrays if carrier_hz else ():
+        own = getattr(array, "carrier_hz", None)
+        part = "an array" if getattr(array, "kind", None) == "array" else "a distance"
         numeric = isinstance(own, numbers.Real) and isinstance(carrier_hz, numbers.Real)
         if numeric and not math.isclose(own, carrier_hz, rel_tol=1e-3):  # type: ignore[arg-type]
             warn(
-                f"{name} is {carrier_hz:g}, but an array is given for carrier_hz={own:g}. A link "
+                f"{name} is {carrier_hz:g}, but {part} is given for carrier_hz={own:g}. A link "
                 "has one carrier: make them the same."
             )
             return

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from chanfw import fields, limits
-from chanfw.errors import ChanfwError, require, warn
+from chanfw.errors import ChanfwError, UnsupportedLinkError, require, warn
 from chanfw.fading.fading import Fading
 from chanfw.link.cell import Cell, checked_list, is_list
 from chanfw.link.link import Link
@@ -42,7 +42,12 @@ def _grid(given: Any) -> list[Sequence[Link]]:
             f"link[{index}] has {len(grid[index])} links, but link[0] has {len(grid[0])}. Give "
             "each receiver one from every transmitter."
         )
-    checked_list([link for row in grid for link in row])
+    for index, link in enumerate(checked_list([link for row in grid for link in row])):
+        if isinstance(link, Link) and link.beam_squint:
+            raise UnsupportedLinkError(
+                f"SionnaChannel cannot model the beam_squint of links[{index}]: Sionna takes one "
+                "delay a path. Use a realisation's frequency_response, or leave beam_squint out."
+            )
     return grid
 
 

@@ -12,6 +12,7 @@ from chanfw.digests import Digester
 from chanfw.errors import ChanfwError, ContractError, warn
 from chanfw.members import returned
 from chanfw.numerics.phasors import unit_vectors
+from chanfw.ranges import DISTANCE, range_of
 from chanfw.values import Array, Component, frozen
 
 
@@ -63,23 +64,75 @@ class ArrayGeometry(Component):
         """Return the number of elements."""
         return len(self.coordinates)
 
-    def response(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0) -> Array:
-        """Return the answer to a vertically polarised plane wave, of shape (..., n)."""
-        return self.field(azimuth_deg, elevation_deg)[..., 0]
+    @property
+    def fraunhofer_distance(self) -> float:
+        """2 D² in wavelengths, where D is the largest distance between two elements."""
+        places = self.coordinates
+        return 2 * max(float(((places - place) ** 2).sum(axis=1).max()) for place in places)
 
-    def field(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0) -> Array:
-        """Return the answers to vertical and horizontal polarisation, of shape (..., n, 2)."""
+    def response(
+        self,
+        azimuth_deg: ArrayLike,
+        elevation_deg: ArrayLike = 0,
+        distance: ArrayLike | None = None,
+        *,
+        distance_m: ArrayLike | None = None,
+        taper: bool = False,
+    ) -> Array:
+        """Return the answer to a vertically polarised wave, of shape (..., n). See `field`."""
+        if distance is None and distance_m is None and not taper:
+            return self.field(azimuth_deg, elevation_deg)[..., 0]
+        both = self.field(azimuth_deg, elevation_deg, distance, distance_m=distance_m, taper=taper)
+        return both[..., 0]
+
+    def field(
+        self,
+        azimuth_deg: ArrayLike,
+        elevation_deg: ArrayLike = 0,
+        distance: ArrayLike | None = None,
+        *,
+        distance_m: ArrayLike | None = None,
+        taper: bool = False,
+    ) -> Array:
+        """Return the answers to vertical and horizontal polarisation, of shape (..., n, 2).
+
+        The wave is plane, unless its source has a `distance` in wavelengths from the array's
+        centre, or a `distance_m` for an array with a carrier. With `taper`, nearer elements
+        get more amplitude.
+        """
         angles = fields.array(None, empty=True)
-        azimuth, elevation = np.broadcast_arrays(
-            angles.on("azimuth_deg", azimuth_deg), angles.on("elevation_deg", elevation_deg)
+        ranges = _ranges(self, distance, distance_m, fields.instance(bool).on("taper", taper))
+        azimuth, elevation, numbers = np.broadcast_arrays(
+            angles.on("azimuth_deg", azimuth_deg),
+            angles.on("elevation_deg", elevation_deg),
+            np.arange(ranges.size).reshape(ranges.shape),
         )
         limits.check_memory("The response", (*azimuth.shape, len(self), 2), 16, "Ask in parts")
-        steered = steering_of(self)(
-            unit_vectors(np.radians(azimuth.ravel()), np.radians(elevation.ravel()))
-        )
+        directions = unit_vectors(np.radians(azimuth.ravel()), np.radians(elevation.ravel()))
         both = np.zeros((azimuth.size, len(self), 2), complex)
-        both[..., : len(steered)] = steered.T
+        groups = np.argsort(numbers.ravel(), kind="stable").reshape(
+            ranges.size, azimuth.size // (ranges.size or 1)
+        )
+        for where, own in zip(ranges.flat, groups, strict=True):
+            steered = steering_of(self).at(where)(directions[:, own])
+            both[own, :, : len(steered)] = steered.T
         return both.reshape(*azimuth.shape, len(self), 2)
+
+
+def _ranges(array: ArrayGeometry, distance: Any, metres: Any, taper: bool) -> Array:
+    """Return the range, or `None`, for each of one or many distances."""
+    carrier = None if metres is None else getattr(array, "carrier_hz", None)
+    if metres is not None and carrier is None:
+        raise ChanfwError(
+            "distance_m needs a carrier. Give the array's size in metres with carrier_hz, or give "
+            "distance in wavelengths."
+        )
+    pairs = np.broadcast(np.array(distance, object), np.array(metres, object))
+    found = np.empty(pairs.shape, object)
+    for index, (plain, given) in zip(np.ndindex(pairs.shape), pairs, strict=True):
+        checked = DISTANCE.on("distance", plain), DISTANCE.on("distance_m", given)
+        found[index] = range_of("The response", *checked, carrier, taper)
+    return found
 
 
 def is_same(first: ArrayGeometry, second: ArrayGeometry) -> bool:

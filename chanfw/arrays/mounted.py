@@ -10,9 +10,8 @@ from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.patterns import ElementPattern
 from chanfw.errors import ChanfwError
+from chanfw.ranges import SPEED_OF_LIGHT
 from chanfw.values import Array, array_like
-
-SPEED_OF_LIGHT = 299_792_458.0
 
 Patterns = ElementPattern | Sequence[ElementPattern] | Callable[[Array, Array], Array]
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.patterns import ElementPattern
@@ -14,9 +15,11 @@ from chanfw.memo import Memo, lazy
 from chanfw.numerics.backend import real_dtype
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, find_panels
+from chanfw.ranges import Range, shortening
 from chanfw.values import Array
 
 _ANGLE = fields.real()
+_CLEARANCE = 1.01  # times the array's radius, within which a source is inside it
 _TURNS = {"rotation_deg": (0, 1), "tilt_deg": (2, 0), "roll_deg": (1, 2)}
 
 
@@ -46,13 +49,16 @@ class Steering:
         """The elements' places after rotation: shape (n, 3), in wavelengths."""
         self._turn, self._pattern = turn_of(array), getattr(array, "pattern", None)
         self._bandwidths: dict[int, float] = {}
+        self._near: dict[Range, Steering] = {}
         self._slant = self._checked_slant(getattr(array, "slant_deg", None))
         self.coupling = self._checked_coupling(getattr(array, "coupling", None))
         """The matrix that takes the elements' signals to the ports, if there is one."""
         self.polarisations = 1 if self._slant is None else 2
         """How many polarisations the array tells apart: vertical, then horizontal."""
-        self.directional = self._pattern is not None or self._slant is not None
+        self.patterned = self._pattern is not None or self._slant is not None
         """Whether the elements have a pattern or a polarisation."""
+        self.directional = self.patterned
+        """Whether `gains` are needed: for those, or for a source at a distance."""
         self.plain = not self.directional and self.coupling is None
         """Whether the elements are isotropic and uncoupled."""
 
@@ -61,14 +67,66 @@ class Steering:
         return len(self.coordinates)
 
     def __call__(
-        self, directions: Array, dtype: DTypeLike = np.complex128, phases: Array | None = None
+        self,
+        directions: Array,
+        dtype: DTypeLike = np.complex128,
+        phases: Array | None = None,
+        *,
+        scale: Array | float = 1,
     ) -> Array:
-        """Return the responses. For linearised models, `phases` gives the path differences."""
-        places, index = self._sites
-        steered = phasor(places @ (directions if phases is None else phases), dtype)[None, index]
-        if self.directional:
-            steered = steered * self.gains(directions, dtype)
+        """Return the responses, with all lengths times `scale`: one number, or one a direction.
+
+        For linearised models, `phases` gives the path differences.
+        """
+        steered = self.uncoupled(directions, dtype, phases, scale)
         return steered if self.coupling is None else self.coupling.astype(dtype) @ steered
+
+    def uncoupled(
+        self,
+        directions: Array,
+        dtype: DTypeLike = np.complex128,
+        phases: Array | None = None,
+        scale: Array | float = 1,
+    ) -> Array:
+        """Return the same at the elements, before any coupling."""
+        (places, index), along = self._sites, directions if phases is None else phases
+        along = along * scale if np.ndim(scale) or scale != 1 else along
+        steered = phasor(places @ along, dtype)[None, index]
+        return steered * self.gains(directions, dtype) if self.directional else steered
+
+    def at(self, where: Range | None) -> "Steering":
+        """Return the response to sources at a range, such as one of `End.shells`."""
+        if where is None:
+            return self
+        if (found := self._near.get(where)) is None:
+            if len(self._near) >= 32:
+                self._near.clear()
+            found = self._near[where] = _NearSteering(self._array, where)
+        return found
+
+    @lazy
+    def offsets(self) -> Array:
+        """The elements' places from the array's centre, which is their mean."""
+        return np.asarray(self.coordinates - self.coordinates.mean(axis=0))
+
+    @lazy
+    def radius(self) -> float:
+        """The distance from the centre to the farthest element."""
+        return float(np.linalg.norm(self.offsets, axis=1).max())
+
+    @property
+    def reach(self) -> float:
+        """A bound on the path, in wavelengths, by which any element leads or lags the origin."""
+        return self.radius + float(np.linalg.norm(self.coordinates.mean(axis=0)))
+
+    def check_outside(self, name: str, distance: float) -> None:
+        """Refuse a source within the array's sphere."""
+        if distance <= _CLEARANCE * self.radius:
+            raise ChanfwError(
+                f"{name} is {distance:.6g} wavelengths, which is inside the array: this "
+                f"{self._name} reaches {self.radius:.6g} from its centre. Give more than "
+                f"{_CLEARANCE * self.radius:.6g}, and check the unit."
+            )
 
     def powers(self, directions: Array) -> Array:
         """Return the mean power gain of the ports: shape (polarisations, k)."""
@@ -98,7 +156,7 @@ class Steering:
     @lazy
     def edges(self) -> Array:
         """Azimuths between which the patterns are smooth on the horizon."""
-        if not self.directional:
+        if not self.patterned:
             return np.empty(0)
         return find_panels(lambda azimuth: self._roughness(azimuth, None), np.empty(0)).edges
 
@@ -115,9 +173,13 @@ class Steering:
         return corners(find_panels(roughness, np.empty(0)).edges, 24)
 
     def _roughness(self, azimuth: Array, elevation: Array | None) -> Array:
-        gains = self.gains(unit_vectors(azimuth, elevation))
+        gains = self._magnitudes(unit_vectors(azimuth, elevation))
         mixed = np.exp(1j * np.arange(gains.shape[1]) ** 2) @ gains
         return np.asarray(abs(mixed[0]) ** 2 + (abs(gains) ** 2).sum(axis=(0, 1)))
+
+    def _magnitudes(self, directions: Array) -> Array:
+        """Return the gains without any phase of the paths."""
+        return self.gains(directions)
 
     def _checked_slant(self, slant: Any) -> Array | None:
         if slant is None:
@@ -136,10 +198,15 @@ class Steering:
         return matrix
 
     def _amplitudes(self, azimuth: Array, elevation: Array) -> Array:
-        """Evaluate the patterns: shape (n, k), or (1, k) where all elements share one."""
-        pattern, count = self._pattern, len(azimuth)
+        """Evaluate the patterns: shape (n, k), or (1, k) where all elements share one.
+
+        The angles have shape (k,), or (n, k) where each element has its own.
+        """
+        pattern, count = self._pattern, azimuth.shape[-1]
         if pattern is None:
             return np.ones((1, count))
+        if azimuth.ndim == 2:
+            return self._own_amplitudes(azimuth, elevation)
         if callable(pattern) and not isinstance(pattern, ElementPattern):
             values = np.asarray(pattern(azimuth, elevation))
             shape = (count, len(self)) if values.ndim == 2 else (count,)
@@ -154,9 +221,22 @@ class Steering:
         ]
         return np.stack(rows)
 
+    def _own_amplitudes(self, azimuth: Array, elevation: Array) -> Array:
+        if len(self._amplitudes(azimuth[0, :1], elevation[0, :1])) == 1:
+            return self._amplitudes(azimuth.ravel(), elevation.ravel()).reshape(azimuth.shape)
+        if isinstance(self._pattern, list | tuple):
+            each = zip(self._pattern, azimuth, elevation, strict=True)
+            return np.stack(
+                [returned(p, "amplitude", p.amplitude(a, e), a.shape) for p, a, e in each]
+            )
+        return np.stack([self._amplitudes(azimuth[m], elevation[m])[m] for m in range(len(self))])
+
     def gains(self, directions: Array, dtype: DTypeLike = np.complex128) -> Array:
-        """Return pattern times polarisation: shape (1 or 2, 1 or n, k)."""
-        local = directions if self._turn is None else self._turn.T @ directions
+        """Return pattern times polarisation: shape (1 or 2, 1 or n, k).
+
+        Directions of shape (3, n, k) are each element's own.
+        """
+        local = directions if self._turn is None else np.tensordot(self._turn.T, directions, 1)
         azimuth = np.arctan2(local[1], local[0])
         amplitude = self._amplitudes(
             azimuth, np.arctan2(local[2], np.sqrt(local[0] ** 2 + local[1] ** 2))
@@ -170,7 +250,7 @@ class Steering:
             # The turned array's horizontal lies across its own z axis and the direction.
             axis = self._turn[:, 2]
             across = axis[0] * directions[1] - axis[1] * directions[0]
-            upward = axis[2] - directions[2] * (axis @ directions)
+            upward = axis[2] - directions[2] * np.tensordot(axis, directions, 1)
             slant = slant + np.arctan2(across, upward).astype(real)
         return np.asarray(np.stack([np.cos(slant), np.sin(slant)]) * amplitude)
 
@@ -181,6 +261,65 @@ class Steering:
             return self.coordinates, slice(None)
         places, index = np.unique(self.coordinates, axis=0, return_inverse=True)
         return places, index.ravel()
+
+
+class _NearSteering(Steering):
+    """The response to sources at one distance from the array's centre."""
+
+    def __init__(self, array: Any, where: Range) -> None:
+        super().__init__(array)
+        self.check_outside("distance", where.distance)
+        self._range, self.directional, self.plain = where, True, False
+
+    def _paths(self, directions: Array) -> tuple[Array, Array]:
+        """Return by how much each element's path is shorter than the centre's, and its length."""
+        squared = (self.offsets**2).sum(axis=1, keepdims=True)
+        return shortening(self._range.distance, self.offsets @ directions, squared)
+
+    def _weights(self, directions: Array, lengths: Array, dtype: DTypeLike) -> Array | None:
+        """Return the patterns from each element's own place, and the taper, if there are any."""
+        distance, gains = self._range.distance, None
+        if self.patterned:
+            own = (distance * directions[:, None] - self.offsets.T[..., None]) / lengths
+            gains = super().gains(own, dtype)
+        if not self._range.taper:
+            return gains
+        taper = (distance / lengths).astype(real_dtype(dtype))[None]
+        return taper if gains is None else gains * taper
+
+    def _with_weights(
+        self, turns: Array, directions: Array, lengths: Array, dtype: DTypeLike
+    ) -> Array:
+        steered, weights = phasor(turns, dtype)[None], self._weights(directions, lengths, dtype)
+        return steered if weights is None else steered * weights
+
+    @override
+    def uncoupled(
+        self,
+        directions: Array,
+        dtype: DTypeLike = np.complex128,
+        phases: Array | None = None,
+        scale: Array | float = 1,
+    ) -> Array:
+        lead, lengths = self._paths(directions)
+        lead += self.coordinates.mean(axis=0) @ directions
+        return self._with_weights(lead * scale, directions, lengths, dtype)
+
+    @override
+    def gains(self, directions: Array, dtype: DTypeLike = np.complex128) -> Array:
+        """Return all that a plane wave between isotropic elements lacks."""
+        lead, lengths = self._paths(directions)
+        return self._with_weights(lead - self.offsets @ directions, directions, lengths, dtype)
+
+    @override
+    def _magnitudes(self, directions: Array) -> Array:
+        return np.asarray(self._weights(directions, self._paths(directions)[1], complex))
+
+    @override
+    def bandwidth(self, axes: int = 3) -> float:
+        # Paths are singular at the imaginary angle log(distance / radius), so harmonics last.
+        lasting = 25 / math.log(self._range.distance / self.radius) if self.radius else 0
+        return 4 * math.pi * float(np.linalg.norm(self.offsets[:, :axes], axis=1).max()) + lasting
 
 
 steering_of = Memo(Steering, 64)

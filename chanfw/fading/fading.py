@@ -1,7 +1,9 @@
 """A realisation of a channel."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -10,14 +12,15 @@ from typing_extensions import override
 from chanfw import fields, limits
 from chanfw.errors import ChanfwError, warn
 from chanfw.fading.response import sum_taps, sum_taps_at_nodes
-from chanfw.fading.signals import Piece, checked_signal
+from chanfw.fading.signals import Piece, at_nodes, at_offsets, checked_signal
 from chanfw.fading.sinusoids import Part, Waves, evaluate
 from chanfw.fading.stream import Stream
 from chanfw.link.cluster import DELAY
+from chanfw.link.squint import Squint
 from chanfw.link.views import Wave
 from chanfw.numerics import backend, interpolation
-from chanfw.numerics.phasors import phasor
-from chanfw.numerics.sandwich import Sandwich
+from chanfw.numerics.phasors import phasor, turns_after
+from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.values import Array, frozen
@@ -44,7 +47,10 @@ class Fading:
         shape: tuple[int, int],
         size: int | None,
         dtype: DTypeLike,
+        squint: Squint | None = None,
     ) -> None:
+        self.squint = squint
+        """With beam squint, the taps at other frequencies than the carrier."""
         self._parts = list(parts)
         self._batch = 1 if size is None else size
         self.delays_s = frozen(np.array(delays_s, float))
@@ -94,7 +100,10 @@ class Fading:
         )
 
     def at(self, times_s: ArrayLike) -> Array:
-        """Return the taps at any times, in any order: shape (times, taps, rx, tx)."""
+        """Return the taps at any times, in any order: shape (times, taps, rx, tx).
+
+        With beam squint they are those at the carrier.
+        """
         return self._shown(self._taps(_AXIS.on("times_s", times_s)))
 
     def frequency_response(self, times_s: ArrayLike, frequencies_hz: ArrayLike) -> Array:
@@ -112,6 +121,15 @@ class Fading:
 
     def _fill_response(self, times: Array, frequencies: Array, response: Array) -> None:
         flat = response.reshape(*response.shape[:3], math.prod(self.shape))
+        if self.squint and frequencies.any():
+            for index, delaying, taps_at in self._bands(frequencies):
+                each = (len(index) + delaying.shape[1]) * flat.shape[3]
+                for part in self._stretches(len(times), each):
+                    taps = taps_at(times[part])
+                    own = np.empty((*taps.shape[:2], len(index), flat.shape[3]), self.dtype)
+                    sum_taps(delaying, taps.reshape(*taps.shape[:3], -1), own)
+                    flat[:, part, index] = own
+            return
         delaying = self._delaying(frequencies)
         for part in self._stretches(len(times)) if len(frequencies) else ():
             self._respond(times[part], delaying, flat[:, part])
@@ -136,12 +154,28 @@ class Fading:
         return self._shown(received)
 
     def _receive(self, symbols: Array, times: Array, frequencies: Array, received: Array) -> None:
-        delaying, count, (rx, tx) = self._delaying(frequencies), len(self.delays_s), self.shape
-        for part in self._stretches(len(times), len(frequencies) * count * rx):
-            taps = self._taps(times[part])
-            paths = symbols[:, part] @ taps.reshape(*taps.shape[:2], count * rx, tx).swapaxes(2, 3)
-            paths = paths.reshape(*paths.shape[:3], count, rx)
-            received[:, part] = (delaying[:, None] @ paths)[..., 0, :]
+        rx, tx = self.shape
+        for index, delaying, taps_at in self._bands(frequencies):
+            count = delaying.shape[1]
+            for part in self._stretches(len(times), count * rx * max(tx, len(delaying))):
+                taps = taps_at(times[part])
+                rows = taps.reshape(*taps.shape[:2], count * rx, tx)
+                paths = symbols[:, part, index] @ rows.swapaxes(2, 3)
+                paths = paths.reshape(*paths.shape[:3], count, rx)
+                received[:, part, index] = (delaying[:, None] @ paths)[..., 0, :]
+
+    def _bands(self, frequencies: Array) -> Iterator[tuple[Any, Array, Callable[[Array], Array]]]:
+        """Yield some frequencies' indices, the matrix that takes taps to them, and those taps.
+
+        With squint there is a tap for each delay and each of a few frequencies.
+        """
+        delaying = self._delaying(frequencies)
+        if not (self.squint and frequencies.any()):
+            yield slice(None), delaying, self._taps
+            return
+        for index, nodes, weights in self.squint.bands(frequencies, self.dtype):
+            both = (weights[:, :, None] * delaying[index, None]).astype(self.dtype)
+            yield index, both.reshape(len(index), -1), functools.partial(at_nodes, self, nodes)
 
     def stream(
         self,
@@ -166,19 +200,33 @@ class Fading:
     ) -> "Fading":
         """Return the realisation left · H · right, for square matrices or numbers."""
         change = Sandwich(self.shape, left, right)
-        return self._with([part.transformed(change) for part in self._parts], self.size)
+        parts = [part.transformed(change) for part in self._parts]
+        return self._with(parts, self.squint and self.squint.then(change))
 
     def plus(self, wave: Wave) -> "Fading":
         """Return the realisation with a wave added."""
         flat = wave.matrix.astype(self.dtype).ravel()
         gains = np.broadcast_to(flat, (self._batch, 1, flat.size))
         part = matrix_waves(wave.tap, np.full((self._batch, 1), wave.doppler_hz), gains)
-        return self._with([*self._parts, part._replace(fixed=True)], self.size)
+        squint = Squint.of_all(
+            functools.partial(_with_wave, self, wave), [self.squint, wave.squint]
+        )
+        return self._with([*self._parts, part._replace(fixed=True)], squint)
+
+    def with_squint(self, squint: Squint) -> "Fading":
+        """Return it with given taps (offsets, batch, times, taps, rx, tx) at other frequencies."""
+        return self._with(self._parts, squint)
+
+    def reversed(self) -> "Fading":
+        """Return the same channel from the other end: Hᵀ at every time and frequency."""
+        parts = [part.reversed(self.shape) for part in self._parts]
+        squint = self.squint and self.squint.then(transposed)
+        return Fading(parts, self.delays_s, self.shape[::-1], self.size, self.dtype, squint)
 
     def unbatched(self) -> "Fading":
         """Return a batch of one as a realisation with no batch axis."""
         fields.integer(1, 1).on("The size of the batch", self._batch)
-        return self._with(self._parts, None)
+        return Fading(self._parts, self.delays_s, self.shape, None, self.dtype, self.squint)
 
     def doppler_lines(self, tap: int) -> tuple[Array, Array]:
         """Return the shifts in Hz of the waves that fade in a tap, and their relative powers."""
@@ -195,8 +243,8 @@ class Fading:
         """Return the realisations that add up to it, each with its place."""
         return [Piece(self)]
 
-    def _with(self, parts: Sequence[Part], size: int | None) -> "Fading":
-        return Fading(parts, self.delays_s, self.shape, size, self.dtype)
+    def _with(self, parts: Sequence[Part], squint: Squint | None) -> "Fading":
+        return Fading(parts, self.delays_s, self.shape, self.size, self.dtype, squint)
 
     def _respond(self, times: Array, delaying: Array, out: Array) -> None:
         start, span, count = times.min(), float(np.ptp(times)), len(self.delays_s)
@@ -269,6 +317,14 @@ class Fading:
             pieces.append(slice(start, stop))
             start = stop
         return pieces
+
+
+def _with_wave(fading: Fading, wave: Wave, offsets_hz: Array, times_s: Array) -> Array:
+    taps = np.array(at_offsets(fading, offsets_hz, times_s))
+    matrices = wave.squint.at(offsets_hz) if wave.squint else wave.matrix[None]
+    turning = phasor(turns_after(np.array(wave.doppler_hz), times_s))
+    taps[:, :, :, wave.tap] += matrices[:, None, None] * turning[:, None, None]
+    return taps
 
 
 def matrix_waves(tap: int, shift: Array, gains: Array) -> Waves:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from chanfw.fading.signals import Channel, flattened
+from chanfw.fading.delays import Design
+from chanfw.fading.signals import Channel, at_nodes, flattened
 from chanfw.numerics import interpolation
 from chanfw.numerics.threads import blocks, for_each, single_blas
 from chanfw.values import Array
@@ -16,14 +17,18 @@ _CYCLES = 2  # of the fastest sinusoid, in a stretch whose taps are kept
 
 
 class TapFilter:
-    """A realisation's taps behind `filters` for their delays, which all add `lag` samples."""
+    """A realisation's taps behind filters for their delays."""
 
-    def __init__(
-        self, fading: Channel, filters: Array, lag: int, rate: float, start_s: float
-    ) -> None:
-        self._fading, self._rate, self._start_s = fading, rate, start_s
-        self._filters = filters.astype(fading.dtype)
-        self.lag, self.memory = lag, filters.shape[1] - 1
+    def __init__(self, fading: Channel, design: Design, start_s: float) -> None:
+        self._fading, self._rate, self._start_s = fading, design.rate, start_s
+        self._offsets, count = None, 1
+        if squint := fading.squint:
+            squint.check("sample_rate_hz", -design.rate / 2)
+            count = interpolation.node_count(squint.reach_s * design.rate, np.complex64)
+            self._offsets = (interpolation.nodes(count) - 0.5) * design.rate
+            squint.at(self._offsets[:1], np.zeros(1))  # a model that cannot squint says so now
+        self._filters = design.filters(fading.delays_s, count).astype(fading.dtype)
+        self.lag, self.memory = design.lag, self._filters.shape[1] - 1
         self._spectra: dict[int, Array] = {}
         self._stretch: tuple[int, Array] | None = None
         self.reset()
@@ -75,6 +80,8 @@ class TapFilter:
 
         def exact(positions: Array) -> Array:
             times = self._start_s + (positions - self.lag) / self._rate
+            if self._offsets is not None:
+                return at_nodes(self._fading, self._offsets, times)
             return flattened(self._fading, self._fading.at(times))
 
         length = min(2.0**40, _CYCLES * self._rate / (self._fading.max_doppler_hz or 1e-30))

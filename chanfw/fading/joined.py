@@ -2,17 +2,19 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import override
 
 from chanfw import fields
 from chanfw.fading.fading import Fading
-from chanfw.fading.signals import Piece, flattened
+from chanfw.fading.signals import Piece, at_offsets, flattened
+from chanfw.link.squint import Squint
 from chanfw.link.views import Wave
-from chanfw.numerics.sandwich import Sandwich
+from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.values import Array
 
 
@@ -37,6 +39,7 @@ class Joined(Fading):
         self._batch, self.batch_shape = math.prod(batch_shape), batch_shape
         self.max_doppler_hz = max(fading.max_doppler_hz for fading in own)
         self._placed, self._change, self._members = list(pieces), change, tuple(own)
+        self.squint = Squint.of_all(self._at_offsets, (fading.squint for fading in own))
 
     @classmethod
     def listed(cls, members: Sequence[Fading]) -> "Joined":
@@ -68,7 +71,23 @@ class Joined(Fading):
     @override
     def plus(self, wave: Wave) -> Fading:
         fixed = Fading([], self.delays_s[[wave.tap]], self.shape, self._batch, self.dtype)
-        return self._whole([*self.pieces(), Piece(fixed.plus(Wave(wave.matrix, wave.doppler_hz)))])
+        return self._whole([*self.pieces(), Piece(fixed.plus(attrs.evolve(wave, tap=0)))])
+
+    @override
+    def with_squint(self, squint: Squint) -> Fading:
+        whole = self.transformed(1)
+        whole.squint = squint
+        return whole
+
+    @override
+    def reversed(self) -> Fading:
+        pieces = [Piece(own.reversed(), batch, b, a) for own, batch, a, b in self._placed]
+        change = self._change and self._change.transposed()
+        whole = Joined(pieces, self.shape[::-1], self.batch_shape, change)
+        whole.squint = self.squint and self.squint.then(transposed)
+        members = (whole if own is self else own.reversed() for own in self._members)
+        vars(whole)["_members"] = tuple(members)
+        return whole
 
     @override
     def unbatched(self) -> Fading:
@@ -90,21 +109,33 @@ class Joined(Fading):
 
     @override
     def _taps(self, times: Array, origin: float | None = None) -> Array:
-        taps = self._no_taps(len(times))
+        taps = self._no_taps(len(times))[None]
+        return np.asarray(
+            self._summed(taps, lambda own: flattened(own, own.at(times + (origin or 0)))[None])[0]
+        )
+
+    def _at_offsets(self, offsets_hz: Array, times_s: Array) -> Array:
+        taps = self._no_taps(len(offsets_hz) * len(times_s))
+        taps = taps.reshape(len(offsets_hz), self._batch, len(times_s), *taps.shape[2:])
+        return self._summed(taps, lambda own: at_offsets(own, offsets_hz, times_s))
+
+    def _summed(self, taps: Array, of_piece: Callable[[Fading], Array]) -> Array:
+        """Add the pieces into zeros of shape (offsets, batch, times, taps, rx, tx)."""
         for own, batch, rows, columns in self._placed:
-            values, target = flattened(own, own.at(times + (origin or 0))), taps[batch]
+            values = of_piece(own)
             for index, place in enumerate(np.searchsorted(self.delays_s, own.delays_s)):
-                target[:, :, place, rows, columns] += values[:, :, index]
+                taps[:, batch, :, place, rows, columns] += values[:, :, :, index]
         return self._change(taps) if self._change else taps
 
     @override
     def _fill_response(self, times: Array, frequencies: Array, response: Array) -> None:
+        if self._change:
+            super()._fill_response(times, frequencies, response)
+            return
         response[...] = 0
         for own, batch, rows, columns in self._placed:
             values = own.frequency_response(times, frequencies)
             response[batch, :, :, rows, columns] += flattened(own, values)
-        if self._change:
-            response[...] = self._change(response)
 
     @override
     def _receive(self, symbols: Array, times: Array, frequencies: Array, received: Array) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
+from chanfw.link.squint import Squint
 from chanfw.values import Array
 
 _SEGMENT = 256
@@ -25,6 +26,7 @@ class Channel(Protocol):
     batch_shape: tuple[int, ...]
     dtype: np.dtype[Any]
     max_doppler_hz: float
+    squint: Squint | None
 
     def at(self, times_s: ArrayLike) -> Array:
         """Return the taps."""
@@ -45,6 +47,20 @@ class Piece(NamedTuple):
 def flattened(channel: Channel, values: Array) -> Array:
     """Return one of a channel's results with exactly one batch axis."""
     return values.reshape(math.prod(channel.batch_shape), *values.shape[len(channel.batch_shape) :])
+
+
+def at_offsets(channel: Channel, offsets_hz: Array, times_s: Array) -> Array:
+    """Return the taps as each offset sees them: shape (offsets, batch, times, taps, rx, tx)."""
+    if channel.squint:
+        return channel.squint.at(offsets_hz, times_s)
+    taps = flattened(channel, channel.at(times_s))
+    return np.broadcast_to(taps, (len(offsets_hz), *taps.shape))
+
+
+def at_nodes(channel: Channel, offsets_hz: Array, times_s: Array) -> Array:
+    """Return the same as more taps: shape (batch, times, offsets · taps, rx, tx)."""
+    taps = np.moveaxis(at_offsets(channel, offsets_hz, times_s), 0, 2)
+    return taps.reshape(*taps.shape[:2], -1, *channel.shape)
 
 
 def checked_signal(

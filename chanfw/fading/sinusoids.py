@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor, turns_after
 from chanfw.numerics.products import sum_sinusoids
-from chanfw.numerics.sandwich import Sandwich
+from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
@@ -42,6 +42,13 @@ class Waves(NamedTuple):
             return self._replace(left=change.columns(self.left), right=change.rows(self.right))
         changed = change(self.right.reshape(-1, *change.shape))
         return self._replace(right=changed.reshape(self.right.shape))
+
+    def reversed(self, shape: tuple[int, int]) -> "Waves":
+        """Return this part with its matrices, which have a shape, transposed."""
+        if (self.left.shape[2], self.right.shape[2]) == shape:
+            return self._replace(left=self.right, right=self.left)
+        turned = transposed(self.right.reshape(-1, *shape))
+        return self._replace(right=turned.reshape(self.right.shape))
 
     def lines(self) -> tuple[Array, Array]:
         """Return the shifts, and the power that fades at each."""
@@ -76,11 +83,15 @@ class Processes(NamedTuple):
     shift: Array
     phase: Array
     mix: Callable[[Array], Array]
-    changes: tuple[Sandwich, ...] = ()
+    changes: tuple[Callable[[Array], Array], ...] = ()
 
     def transformed(self, change: Sandwich) -> "Processes":
         """Return this part with each of its matrices changed."""
         return self._replace(changes=(*self.changes, change))
+
+    def reversed(self, shape: tuple[int, int]) -> "Processes":
+        """Return this part with its matrices transposed."""
+        return self._replace(changes=(*self.changes, transposed))
 
     def lines(self) -> tuple[Array, Array]:
         """Return the shifts, and the power that fades at each."""

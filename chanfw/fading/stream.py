@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields, limits
 from chanfw.errors import ChanfwError, warn
-from chanfw.fading.delays import BAND, delay_filters, falls_between
+from chanfw.fading.delays import BAND, Design
 from chanfw.fading.filter import TapFilter
 from chanfw.fading.signals import BandWatch, Channel, checked_signal
 from chanfw.numerics import streams
@@ -57,14 +57,11 @@ class Stream:
         self._start_s: float = fields.real().on("start_s", start_s)
         self._key = streams.new_key(streams.generator(rng))
         band = BAND if chosen is None else chosen / self.sample_rate_hz
-        rate, self._pieces = self.sample_rate_hz, fading.pieces()
-        between = falls_between(fading.delays_s, rate)
-        self._filters = [
-            TapFilter(own, *delay_filters(own.delays_s, rate, band, between), rate, self._start_s)
-            for own, *_ in self._pieces
-        ]
-        self._watch: BandWatch | None = BandWatch(band) if between and chosen is None else None
-        self.delay_samples = self._filters[0].lag
+        reach_s, self._pieces = fading.squint.reach_s if fading.squint else 0, fading.pieces()
+        design = Design.of(fading.delays_s, reach_s, self.sample_rate_hz, band)
+        self._filters = [TapFilter(own, design, self._start_s) for own, *_ in self._pieces]
+        self._watch: BandWatch | None = BandWatch(band) if design.lag and chosen is None else None
+        self.delay_samples = design.lag
         """The filter's own lag, on top of the channel's delays: 0 if they are whole samples."""
         self.reset()
 

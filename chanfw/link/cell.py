@@ -59,6 +59,11 @@ class Cell(Component):
             changes["links"] = [link.replace(**own) for link in changes.get("links", self.links)]
         return super().replace(**changes)
 
+    def reversed(self) -> Self:
+        """Return the same users in the other direction, where H is the transpose."""
+        links = [link.reversed() for link in self.links]
+        return self.replace(links=links, direction="downlink" if self.uplink else "uplink")
+
     @property
     def uplink(self) -> bool:
         """Whether the station receives."""

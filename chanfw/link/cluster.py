@@ -1,11 +1,12 @@
 """Scattering clusters, the line of sight, and delay profiles."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import attrs
 
 from chanfw import fields, limits
+from chanfw.ranges import DISTANCE, Range, range_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Component
 
@@ -35,12 +36,18 @@ class Cluster(Component):
         default=None, validator=fields.real(-100, 300, optional=True)
     )
 
+    def reversed(self) -> Self:
+        """Return it as the link in the other direction has it."""
+        return self.replace(departure=self.arrival, arrival=self.departure)
+
 
 @attrs.frozen
 class LineOfSight(Component):
-    """A plane wave of fixed phase, `k_factor_db` above the power of all clusters together.
+    """A wave of fixed phase, `k_factor_db` above the power of all clusters together.
 
-    It arrives with the earliest cluster.
+    It arrives with the earliest cluster. It is plane, unless the arrays' centres are a `distance`
+    in wavelengths apart, or `distance_m` at `carrier_hz`. Each pair of elements then has its own
+    range, and with `taper` its own amplitude.
     """
 
     kind: ClassVar[str] = "line-of-sight"
@@ -50,6 +57,29 @@ class LineOfSight(Component):
     arrival_deg: float = attrs.field(default=0.0, validator=fields.real())
     departure_elevation_deg: float = attrs.field(default=0.0, validator=fields.real(-90, 90))
     arrival_elevation_deg: float = attrs.field(default=0.0, validator=fields.real(-90, 90))
+    distance: float | None = attrs.field(default=None, kw_only=True, validator=DISTANCE)
+    distance_m: float | None = attrs.field(default=None, kw_only=True, validator=DISTANCE)
+    carrier_hz: float | None = attrs.field(
+        default=None, kw_only=True, validator=fields.carrier(optional=True)
+    )
+    taper: bool = attrs.field(default=False, kw_only=True, validator=fields.instance(bool))
+
+    def __attrs_post_init__(self) -> None:
+        self.range  # noqa: B018 - it checks the four together
+
+    @property
+    def range(self) -> Range | None:
+        """The distance in wavelengths with its taper, or `None` for a plane wave."""
+        return range_of("LineOfSight", self.distance, self.distance_m, self.carrier_hz, self.taper)
+
+    def reversed(self) -> Self:
+        """Return it as the link in the other direction has it."""
+        return self.replace(
+            departure_deg=self.arrival_deg,
+            arrival_deg=self.departure_deg,
+            departure_elevation_deg=self.arrival_elevation_deg,
+            arrival_elevation_deg=self.departure_elevation_deg,
+        )
 
     @property
     def share(self) -> float:

@@ -15,16 +15,20 @@ from chanfw.link.cluster import SPECTRUM, Cluster, LineOfSight
 from chanfw.link.coherence import coherence_bandwidth, coherence_time
 from chanfw.link.doppler import DopplerSpectrum
 from chanfw.link.motion import Motion
+from chanfw.link.sight import direct_wave
 from chanfw.link.terms import terms_of
 from chanfw.link.views import End, Tap, Term, Wave, polarisation
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import unit_vectors
 from chanfw.spatial.matrix import METHOD
+from chanfw.spectra.angles import angles_of, is_near
 from chanfw.spectra.base import AngularSpectrum, relative
 from chanfw.spectra.mixture import Mixture
 from chanfw.values import Array, Component, frozen
 
 ENDS = ("arrival", "departure")
+_MOTION = ("doppler_hz", "motion_deg", "motion_elevation_deg", "doppler_spectrum")
+_PAIRS = (("rx", "tx"), *((name, f"tx_{name}") for name in _MOTION))
 _DOPPLER = fields.real(0, 1e9)
 
 
@@ -36,7 +40,8 @@ class Link(Component):
     at a speed that gives the largest shift `doppler_hz`; the `tx_` parameters move the
     transmitter. A `doppler_spectrum` replaces the spectrum that the receiver's motion would give.
     `gain_db` scales the power of the whole link. Its taps, terms and direct wave are those before
-    that gain, which is applied around the model.
+    that gain, which is applied around the model. With `beam_squint`, all lengths in wavelengths
+    grow with the frequency, in proportion to `carrier_hz`.
 
     >>> import chanfw as cf
     >>> Link(tx=cf.ULA(2), rx=cf.ULA(4), arrival=cf.Laplacian(30, 10)).shape
@@ -63,6 +68,11 @@ class Link(Component):
     gain_db: float = attrs.field(
         validator=fields.real(-200, 200, hint="It is in dB: 10 · log10 of the power's factor.")
     )
+    carrier_hz: float | None = attrs.field(validator=fields.carrier(optional=True))
+    beam_squint: bool = attrs.field(validator=fields.instance(bool))
+    tx_doppler_spectrum: DopplerSpectrum | None = attrs.field(
+        validator=fields.instance(DopplerSpectrum, optional=True)
+    )
 
     def __init__(
         self,
@@ -81,6 +91,9 @@ class Link(Component):
         tx_motion_elevation_deg: float = 0.0,
         doppler_spectrum: DopplerSpectrum | None = None,
         gain_db: float = 0.0,
+        carrier_hz: float | None = None,
+        beam_squint: bool = False,
+        tx_doppler_spectrum: DopplerSpectrum | None = None,
     ) -> None:
         if clusters is None:
             clusters = [
@@ -107,6 +120,9 @@ class Link(Component):
             tx_motion_elevation_deg,
             doppler_spectrum,
             gain_db,
+            carrier_hz,
+            beam_squint,
+            tx_doppler_spectrum,
         )
 
     def __attrs_post_init__(self) -> None:
@@ -115,7 +131,20 @@ class Link(Component):
             raise ChanfwError(
                 "The power of Link.clusters is all zeros. Give at least one positive power."
             )
-        fields.same_carrier("Link.tx.carrier_hz", getattr(self.tx, "carrier_hz", None), self.rx)
+        own = self.carrier_hz or self.beam_squint or self.line_of_sight
+        if own or getattr(self.tx, "carrier_hz", None) or getattr(self.rx, "carrier_hz", None):
+            self._check_carriers()
+
+    def _check_carriers(self) -> None:
+        if carriers := self._carriers():
+            spectra = (getattr(cluster, end) for cluster in self.clusters for end in ENDS)
+            shells = (
+                shell for each in spectra if is_near(each) for shell in angles_of(each).shells()
+            )
+            parts = self.tx, self.rx, self.line_of_sight, *(shell.range for shell in shells)
+            fields.same_carrier(*next(iter(carriers.items())), *parts)
+        elif self.beam_squint:
+            raise ChanfwError("Link.beam_squint needs a carrier. Give carrier_hz too.")
 
     @override
     def replace(self, **changes: Any) -> Self:
@@ -169,7 +198,7 @@ class Link(Component):
             rx, tx = (unit_vectors(azimuth, elevation) * [self.doppler_hz, self.tx_doppler_hz]).T
         return (
             End("arrival", self.rx, modelled(self.rx), rx, self.doppler_spectrum),
-            End("departure", self.tx, modelled(self.tx), tx),
+            End("departure", self.tx, modelled(self.tx), tx, self.tx_doppler_spectrum),
         )
 
     @fields.derived
@@ -178,16 +207,34 @@ class Link(Component):
         """The line of sight as a channel matrix and a Doppler shift."""
         if (sight := self.line_of_sight) is None:
             return None
-        directions = unit_vectors(
-            np.radians([sight.arrival_deg, sight.departure_deg]),
-            np.radians([sight.arrival_elevation_deg, sight.departure_elevation_deg]),
-        ).T
-        pairs = list(zip(self.ends, directions, strict=True))
-        rx, tx = (end.steering(u[:, None])[..., 0] for end, u in pairs)
-        # Facing each other, the ends' horizontal unit vectors are opposite.
-        matrix = rx.T @ np.diag([1, -1])[: len(rx), : len(tx)] @ tx
-        shift = float(sum(end.velocity @ u for end, u in pairs))
-        return Wave(math.sqrt(sight.share) * matrix, shift)
+        return direct_wave(self.ends, sight, self.squint_carrier_hz)
+
+    @property
+    def squint_carrier_hz(self) -> float | None:
+        """With beam squint, the carrier: the link's own, or else that of a part."""
+        return next(iter(self._carriers().values()), None) if self.beam_squint else None
+
+    def _carriers(self) -> dict[str, float]:
+        parts = {"": self, "tx.": self.tx, "rx.": self.rx, "line_of_sight.": self.line_of_sight}
+        each = ((name, getattr(part, "carrier_hz", None)) for name, part in parts.items())
+        return {f"Link.{name}carrier_hz": hertz for name, hertz in each if hertz}
+
+    @fields.derived
+    def near(self) -> bool:
+        """Whether the line of sight, or any scatterer, is at a distance."""
+        if self.line_of_sight and self.line_of_sight.range:
+            return True
+        return any(is_near(c.arrival) or is_near(c.departure) for c in self.clusters)
+
+    def reversed(self) -> Self:
+        """Return the same channel from the other end, whose H is the transpose."""
+        own = self.parameters()
+        swapped = {a: own[b] for pair in _PAIRS for a, b in (pair, pair[::-1])}
+        return self.replace(
+            clusters=[cluster.reversed() for cluster in self.clusters],
+            line_of_sight=self.line_of_sight and self.line_of_sight.reversed(),
+            **swapped,
+        )
 
     @property
     def moving(self) -> bool:
@@ -204,11 +251,11 @@ class Link(Component):
         if (
             len(self.clusters) == 1
             and tap is self.taps[0]
-            and not (tap.delay_s or self.line_of_sight or self.gain_db)
+            and not (tap.delay_s or self.line_of_sight or self.gain_db or self.beam_squint)
         ):
             return self
         clusters = [cluster.replace(delay_s=0.0) for cluster in tap.clusters]
-        return self.replace(clusters=clusters, line_of_sight=None, gain_db=0)
+        return self.replace(clusters=clusters, line_of_sight=None, gain_db=0, beam_squint=False)
 
     def polarisation(self, cluster: Cluster) -> Array:
         """Return a cluster's power from each tx polarisation (columns) to each rx one (rows)."""
@@ -229,7 +276,7 @@ class Link(Component):
     @property
     def received_tap_powers(self) -> Array:
         """The mean of |H[i, j]|² in each tap, with gain, patterns, polarisation and coupling."""
-        if all(end.steering.plain for end in self.ends):
+        if all(end.steering.plain for end in self.ends) and not self.near:
             return self.gain * self.tap_powers
         powers = np.array([Motion(self.ends, tap).power for tap in self.taps])
         powers[0] += 0 if self.direct is None else np.mean(abs(self.direct.matrix) ** 2)

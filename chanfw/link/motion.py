@@ -1,10 +1,12 @@
 """The Doppler spectrum of a tap, as it follows from motion, angles and element patterns."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
+import attrs
 import numpy as np
 from typing_extensions import override
 
@@ -80,6 +82,23 @@ class Heard:
         spectrum = end.spectrum(cluster)
         return cls(end, angles_of(_ISOTROPIC if spectrum is None else spectrum), polarisation)
 
+    @classmethod
+    def shells(cls, end: End, cluster: Cluster, polarisation: int) -> list[tuple[float, Self]]:
+        """Return the same in shares, where distance changes the power that the ports receive."""
+        if not (whole := cls.of(end, cluster, polarisation)).angles.near:
+            return [(1.0, whole)]
+        found = []
+        for power, angles, where in whole.angles.shells():
+            matters = where and (where.taper or not end.steering.plain)
+            own = attrs.evolve(end, steering=end.steering.at(where)) if matters else end
+            found.append((power, cls(own, angles, polarisation)))
+        return found
+
+    @property
+    def plain(self) -> bool:
+        """Whether all directions are heard alike."""
+        return self._end.steering.plain
+
     def _weighted(self, nodes: Nodes) -> tuple[Array, Array]:
         directions, steering = unit_vectors(nodes.azimuth, nodes.elevation), self._end.steering
         gains = 1 if steering.plain else steering.powers(directions)[self._polarisation]
@@ -153,11 +172,12 @@ class Motion(Doppler):
         self._ends, paths = ends, []
         for cluster, power in zip(tap.clusters, tap.powers, strict=True):
             rx, tx = (
-                [Heard.of(e, cluster, p) for p in range(e.steering.polarisations)] for e in ends
+                [Heard.shells(e, cluster, p) for p in range(e.steering.polarisations)] for e in ends
             )
             for (p, q), share in np.ndenumerate(polarisation(ends, cluster)):
-                if share and (received := power * share * rx[p].gain * tx[q].gain):
-                    paths.append(_Path(received, (rx[p], tx[q])))
+                for (a, one), (b, other) in itertools.product(rx[p], tx[q]) if share else ():
+                    if received := power * share * a * b * one.gain * other.gain:
+                        paths.append(_Path(received, (one, other)))
         self.power = float(sum(path.power for path in paths))
         """The mean power of an entry of the tap."""
         self._paths = [path._replace(power=path.power / self.power) for path in paths]
@@ -187,7 +207,7 @@ class Motion(Doppler):
             shares[heard[side]] = shares.get(heard[side], 0) + share
         if end.doppler_spectrum or len(shares) == 1:
             return next(iter(shares))
-        if end.steering.plain:
+        if all(heard.plain for heard in shares):
             alike: dict[Angles, float] = {}
             for each, share in shares.items():
                 alike[each.angles] = alike.get(each.angles, 0) + share

@@ -18,8 +18,11 @@ def _correlation(end: End, cluster: Cluster, method: str, lag_s: float) -> Array
         end.require_plain("Independent fading")
         still = np.eye(len(end.steering))[None]
     elif lag_s and end.doppler_hz and end.doppler_spectrum is None:
-        moved = by_density(end.steering, angles_of(spectrum), lag_s * end.velocity)
-        return coupled(end.steering, moved)
+        moved = (
+            power * by_density(end.steering.at(where), angles, lag_s * end.velocity)
+            for power, angles, where in angles_of(spectrum).shells()
+        )
+        return coupled(end.steering, np.asarray(sum(moved)))
     else:
         still = by_polarisation(end.steering, angles_of(spectrum), method)
     return still * Heard.of(end, cluster).autocorrelation(lag_s) if lag_s else still

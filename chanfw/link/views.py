@@ -8,6 +8,8 @@ from chanfw.arrays.steering import Steering
 from chanfw.errors import UnsupportedLinkError
 from chanfw.link.cluster import Cluster
 from chanfw.link.doppler import DopplerSpectrum
+from chanfw.link.squint import Squint
+from chanfw.spectra.angles import angles_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array, frozen
 
@@ -36,6 +38,13 @@ class End:
     def spectrum(self, cluster: Cluster) -> AngularSpectrum | None:
         """Return a cluster's spectrum at this end."""
         return cluster.arrival if self.name == "arrival" else cluster.departure
+
+    def shells(self, cluster: Cluster) -> list[tuple[float, AngularSpectrum, Steering]]:
+        """Return a cluster's parts at one distance each: share, plain spectrum, and response."""
+        if (spectrum := self.spectrum(cluster)) is None:
+            return []
+        each = angles_of(spectrum).shells()
+        return [(power, own.spectrum, self.steering.at(where)) for power, own, where in each]
 
     def require_plain(self, who: str) -> None:
         """Refuse, in a model's name, antennas that matter only for waves with a direction."""
@@ -68,6 +77,8 @@ class Wave:
     matrix: Array = attrs.field(converter=_read_only)
     doppler_hz: float = 0.0
     tap: int = 0
+    squint: Squint | None = attrs.field(default=None, repr=False)
+    """On a link with beam squint, the matrix at other frequencies."""
 
 
 @attrs.frozen(eq=False)

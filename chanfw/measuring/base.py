@@ -29,7 +29,7 @@ class Metric(Component, ABC):
     Implement `per_trial`; the result is then its mean and standard error. You may supply `unit`,
     `counts_events`, `summary`, `from_draws`, `control_variates` and `exact`. A metric of two
     models has a parameter `reference`, the name of the other model, and supplies `compare`.
-    `exact` is asked about a link with a gain, or a cell, only if `exact_on_any_link` says so.
+    `exact` is asked about a cell, a gain, a distance or squint only if `exact_on_any_link` is set.
     """
 
     kind: ClassVar[str] = "metric"

@@ -1,5 +1,6 @@
 """One chunk of trials, as metrics see it."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from chanfw import fields, limits
 from chanfw.beamspace import as_channels
+from chanfw.link.squint import Squint
 from chanfw.memo import lazy
 from chanfw.numerics import singular
 from chanfw.numerics.phasors import phasor
@@ -89,6 +91,9 @@ class Draws:
         else:
             response = np.zeros(shape, self._dtype)
             for block in self._sampler.taps(self.size, self._rng(), self._dtype):
+                if block.squint and frequencies_hz.any():
+                    self._add_squinted(block, block.squint, frequencies_hz, response)
+                    continue
                 values = np.ascontiguousarray(block.values.swapaxes(0, 1))
                 for own in blocks(len(response), 4):
                     delayed = self._delayed(frequencies_hz[own], block.delays_s, values)
@@ -102,6 +107,16 @@ class Draws:
             response = self.frequency_response(frequencies_hz[part])
             yield from (response[:, own] for own in blocks(response.shape[1], 4))
 
+    def _add_squinted(
+        self, block: Taps, squint: Squint, frequencies_hz: Array, response: Array
+    ) -> None:
+        for index, nodes, weights in squint.bands(frequencies_hz, self._dtype):
+            taps = squint.at(nodes)
+            for own in blocks(len(index), 4):
+                delaying = phasor(-np.outer(frequencies_hz[index[own]], block.delays_s))
+                both = (weights[own, :, None] * delaying[:, None]).astype(self._dtype)
+                response[index[own], block.trials] += np.tensordot(both, taps, ([1, 2], [0, 2]))
+
     def _delayed(self, frequencies_hz: Array, delays_s: Array, taps: Array) -> Array:
         delaying = phasor(-np.outer(frequencies_hz, delays_s), self._dtype)
         return np.tensordot(delaying, taps, 1)
@@ -114,11 +129,22 @@ class Draws:
 
     @lazy
     def _held(self) -> tuple[Array, Array] | None:
-        """The delays, and the taps along the first axis. Too many are drawn again when needed."""
+        """The delays, and the taps along the first axis. Too many are drawn again when needed.
+
+        So are taps that squint.
+        """
         if len(self._sampler.delays_s) > self._room:
             return None
         drawn = self._sampler.taps(self.size, self._rng(), self._dtype)
-        taps = by_delay(drawn, self.size, self._dtype)
+        squints: list[Squint] = []
+
+        def steady(block: Taps) -> bool:
+            squints.extend([block.squint] if block.squint else [])
+            return not squints
+
+        taps = by_delay(itertools.takewhile(steady, drawn), self.size, self._dtype)
+        if squints:
+            return None
         return np.array(list(taps)), np.stack(list(taps.values()))
 
     @lazy

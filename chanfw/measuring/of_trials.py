@@ -39,9 +39,8 @@ class Measurement:
         if self.reference is not None or not supplies(self.metric, "exact"):
             return None
         declared = supplies(self.metric, "exact_on_any_link", "exact")
-        if (isinstance(link, Cell) or link.gain_db) and not (
-            declared and self.metric.exact_on_any_link
-        ):
+        plain = not (isinstance(link, Cell) or link.gain_db or link.beam_squint or link.near)
+        if not (plain or (declared and self.metric.exact_on_any_link)):
             return None
         with estimates.watching() as used:
             known = self.metric.exact(link, model)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 from typing_extensions import override
@@ -14,6 +15,7 @@ from chanfw.prepared.gaussian import GaussianGenerator
 from chanfw.prepared.model import PreparedModel
 from chanfw.prepared.modes import Modes
 from chanfw.prepared.ring import PreparedRing
+from chanfw.spectra.angles import is_near
 
 _LENGTH = fields.real(above=0, optional=True)
 
@@ -27,6 +29,8 @@ class AbdiKaveh(GaussianGenerator):
     departure spectrum. Give Δ as `beamwidth_deg`, or through tan Δ = `radius_m / distance_m`.
     A realisation has at least `count` rays in each cluster, and is not separable in space and time.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     beamwidth_deg: float | None = attrs.field(
         default=None, validator=fields.real(0, 45, optional=True)
@@ -63,6 +67,15 @@ class AbdiKaveh(GaussianGenerator):
             raise UnsupportedLinkError(
                 "AbdiKaveh cannot model receive antennas that fade independently. Give the "
                 "link an arrival spectrum, such as Isotropic()."
+            )
+        if any(is_near(cluster.arrival) for cluster in link.clusters):
+            raise UnsupportedLinkError(
+                "AbdiKaveh cannot model a spectrum at a distance, because it has a ring of its "
+                "own. Leave the distance out, or use Rays."
+            )
+        if link.tx_doppler_spectrum:
+            raise UnsupportedLinkError(
+                "AbdiKaveh cannot model the link's tx_doppler_spectrum. Leave it out."
             )
         return PreparedRing(link, self._beamwidth, self.count)
 

@@ -1,6 +1,7 @@
 """The exponential correlation model."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 from typing_extensions import override
@@ -18,6 +19,8 @@ class Exponential(GaussianGenerator):
 
     `rx` and `tx` are the correlations of neighbouring antennas, and may be complex.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     rx: complex = attrs.field(default=0.0, validator=COEFFICIENT)
     tx: complex = attrs.field(default=0.0, validator=COEFFICIENT)

@@ -1,7 +1,7 @@
 """The Gaussian channel with any covariance."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 from typing_extensions import override
@@ -19,6 +19,8 @@ from chanfw.values import Array, array_like
 @attrs.frozen
 class FullCovariance(GaussianGenerator):
     """Rayleigh fading with a given E[vec H · vec Hᴴ], columns stacked, and `rx` rows in H."""
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     matrix: Array = attrs.field(converter=array_like, validator=semidefinite(), eq=fields.array_key)
     rx: int = attrs.field(validator=fields.integer(1))

@@ -1,7 +1,7 @@
 """The i.i.d. Rayleigh channel."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
@@ -17,6 +17,8 @@ from chanfw.values import Array
 @attrs.frozen
 class Iid(GaussianGenerator):
     """Independent Rayleigh fading between all antennas, on a link with no spectra."""
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     @override
     def modes(self, link: Link) -> Sequence[Modes]:

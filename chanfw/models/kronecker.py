@@ -1,7 +1,7 @@
 """The Kronecker model."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
@@ -32,6 +32,8 @@ class Kronecker(GaussianGenerator):
     array([[1. , 0.5],
            [0.5, 1. ]])
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     method: str = attrs.field(default="exact", validator=METHOD)
     rx_matrix: Array | None = attrs.field(

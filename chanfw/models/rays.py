@@ -1,6 +1,7 @@
 """The geometric model: a sum of plane waves."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -30,6 +31,8 @@ class Rays(PreparedGenerator):
     >>> int(np.linalg.matrix_rank(Rays(count=2).sample(link, 1, rng=1)[0]))
     2
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint")
 
     count: int = attrs.field(default=100, validator=fields.integer(1, limits.RAYS))
     regular: bool = attrs.field(default=False, kw_only=True, validator=fields.instance(bool))

@@ -1,6 +1,6 @@
 """Measurements as a model."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 from typing_extensions import override
@@ -22,6 +22,8 @@ class Replay(PreparedGenerator):
 
     Standard errors then describe the draws, not the measurements' own uncertainty.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     channels: Array = attrs.field(
         converter=array_like, validator=fields.array(3, complex), eq=fields.array_key

@@ -1,6 +1,7 @@
 """A fixed matrix on top of another model."""
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -23,6 +24,8 @@ class Rician(PreparedGenerator):
     Use it where the fixed part is known as a matrix; for a plane wave, give the link a
     `LineOfSight`. The fixed part is in the first tap, and has no Doppler shift.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint")
 
     scattered: ChannelGenerator = attrs.field(validator=fields.instance(ChannelGenerator))
     mean: Array = attrs.field(

@@ -1,5 +1,7 @@
 """The Saleh-Valenzuela model with Spencer's angles."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 from typing_extensions import override
@@ -27,6 +29,8 @@ class SalehValenzuela(PreparedGenerator):
     rays are Laplacian about it. The link gives the arrays, the motion and a line of sight. In
     a realisation, the delays are rounded to multiples of `resolution_s`.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     cluster_decay_s: float = attrs.field(default=40e-9, validator=DURATION)
     ray_decay_s: float = attrs.field(default=20e-9, validator=DURATION)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 from typing_extensions import override
@@ -24,6 +25,8 @@ class Separable(GaussianGenerator):
     This is Abdi and Kaveh's (9), tap by tap. The generator's mean, delays and Doppler spectra
     are kept as they are, and so is the link's line of sight.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     generator: ChannelGenerator = attrs.field(validator=fields.instance(ChannelGenerator))
 

@@ -1,7 +1,7 @@
 """Sayeed's virtual channel model."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
@@ -31,6 +31,8 @@ class Virtual(GaussianGenerator):
     array([[2., 0.],
            [0., 2.]])
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     band: int | None = attrs.field(default=None, validator=fields.integer(0, optional=True))
     equal_power: bool = attrs.field(default=True, kw_only=True, validator=fields.instance(bool))

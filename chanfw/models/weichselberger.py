@@ -1,7 +1,7 @@
 """The Weichselberger model."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 from typing_extensions import override
@@ -26,6 +26,8 @@ class Weichselberger(GaussianGenerator):
     A rank-one Ω gives the Kronecker model, and Fourier bases the virtual one. All three matrices
     come from the link, tap by tap, unless you give them.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     rx_basis: Array | None = attrs.field(
         default=None, converter=array_like, validator=_BASIS, eq=fields.array_key

@@ -12,7 +12,7 @@ LARGEST = 2048  # entries of a matrix, beyond which BLAS is quicker
 
 def with_turned(rows: Array) -> Array:
     """Return each row and j times it as pairs, so that a complex product becomes a real one."""
-    both = np.stack([rows, 1j * rows], axis=-2).view(rows.real.dtype)
+    both = np.ascontiguousarray(np.stack([rows, 1j * rows], axis=-2)).view(rows.real.dtype)
     return both.reshape(*rows.shape[:-2], -1, both.shape[-1])
 
 

@@ -37,7 +37,7 @@ def _chebyshev() -> tuple[Array, Array]:
     return (points + 1) / 2, np.stack([means @ to_terms[::2], to_terms[-2], to_terms[-1]], axis=1)
 
 
-def _probe(function: Callable[[Array], Array], left: Array, right: Array) -> tuple[Array, Array]:
+def probe(function: Callable[[Array], Array], left: Array, right: Array) -> tuple[Array, Array]:
     """Return each panel's integral and error. The ends are sampled, so no jump can hide."""
     points, summarise = _chebyshev()
     width = right - left
@@ -58,7 +58,7 @@ def find_panels(function: Callable[[Array], Array], breakpoints: Array) -> Panel
     mass = np.zeros(len(grid) - 1)
     left_over, count = 0.0, 0
     while len(left):
-        integral, error = _probe(function, left, right)
+        integral, error = probe(function, left, right)
         rough = error > _TOLERANCE * (mass.sum() + integral.sum())
         count += len(left)
         split = rough & (right - left > 1e-14) & (count < _MOST_PANELS)
@@ -72,7 +72,7 @@ def find_panels(function: Callable[[Array], Array], breakpoints: Array) -> Panel
     smooth = np.histogram(inner, grid)[0] == 0
     for _ in range(_LEVELS - 3):  # join neighbours while the joined panel is as good
         mass = mass[::2] + mass[1::2]
-        integral, error = _probe(function, grid[:-1:2], grid[2::2])
+        integral, error = probe(function, grid[:-1:2], grid[2::2])
         smooth = smooth[::2] & smooth[1::2] & (error + abs(integral - mass) <= _TOLERANCE * total)
         cuts.append(grid[1::2][~smooth])
         grid = grid[::2]
@@ -95,7 +95,8 @@ def subdivide(edges: Array, pieces: Array) -> Array:
 
 
 @functools.cache
-def _legendre(order: int) -> tuple[Array, Array]:
+def legendre(order: int) -> tuple[Array, Array]:
+    """Return Gauss's points and weights on [0, 1]."""
     points, weights = np.polynomial.legendre.leggauss(order)
     return (points + 1) / 2, weights / 2
 
@@ -103,7 +104,7 @@ def _legendre(order: int) -> tuple[Array, Array]:
 def gauss_rule(edges: Array, bandwidth: float = 0, order: int = 32) -> tuple[Array, Array]:
     """Return nodes and weights for the panels' function times exp(jmx), |m| ≤ bandwidth."""
     edges = subdivide(edges, (np.diff(edges) * bandwidth // _PHASE).astype(int) + 1)
-    points, weights = _legendre(order)
+    points, weights = legendre(order)
     width = np.diff(edges)
     return (edges[:-1, None] + np.outer(width, points)).ravel(), np.outer(width, weights).ravel()
 

@@ -22,11 +22,16 @@ class Sandwich:
     def __init__(
         self, shape: tuple[int, int], left: ArrayLike | None, right: ArrayLike | None
     ) -> None:
-        self.shape = shape
+        self.shape, self._factors = shape, (left, right)
         first, self._left = _checked("left", left, shape[0])
         second, self._right = _checked("right", right, shape[1])
         gain = complex(first * second)
         self._gain = gain if gain.imag else gain.real
+
+    def transposed(self) -> "Sandwich":
+        """Return the same change of Hᵀ."""
+        left, right = (None if each is None else np.transpose(each) for each in self._factors)
+        return Sandwich(self.shape[::-1], right, left)
 
     @property
     def power_gain(self) -> float | None:
@@ -69,3 +74,8 @@ def _times(vectors: Array, matrix: Array) -> Array:
         return np.asarray(vectors * matrix.diagonal().astype(vectors.dtype))
     product = vectors.reshape(-1, len(matrix)) @ matrix.astype(vectors.dtype)
     return np.asarray(product.reshape(vectors.shape))
+
+
+def transposed(channels: Array) -> Array:
+    """Return Hᵀ for matrices of shape (..., rx, tx)."""
+    return np.ascontiguousarray(channels.swapaxes(-1, -2))

@@ -15,6 +15,7 @@ from chanfw.link.link import Link
 from chanfw.numerics.quadrature import wrap
 from chanfw.spectra.angles import angles_of
 from chanfw.spectra.base import AngularSpectrum
+from chanfw.spectra.sphere import Sphere
 from chanfw.values import Array
 
 
@@ -70,14 +71,15 @@ def plot_spectrum(
     with panels(path, ax) as (axes,):
         for index, (name, spectrum) in enumerate(named.items()):
             lobes = angles_of(fields.instance(AngularSpectrum).on("spectrum", spectrum)).lobes()
-            smooth = [lobe for lobe in lobes if not lobe.azimuth.by_nodes]
-            peaks = [np.degrees(lobe.azimuth.density.rule(0, np.empty(0))[0]) for lobe in smooth]
+            smooth = [x for x in lobes if isinstance(x.azimuth, Sphere) or not x.azimuth.by_nodes]
+            peaks = [np.degrees(np.unique(lobe.azimuth.rule(0).azimuth)) for lobe in smooth]
+            peaks = [each[:: 1 + len(each) // 4000] for each in peaks]
             grid = np.unique(np.concatenate([np.linspace(-180, 180, 1441), *peaks]))
             density = sum(
                 (power * part.spectrum.density(grid) for power, part, _ in smooth), 0 * grid
             )
             axes.plot(grid, np.radians(density), color=f"C{index}", label=literal(name))
-            for power, part, _ in (lobe for lobe in lobes if lobe.azimuth.by_nodes):
+            for power, part, _ in (lobe for lobe in lobes if lobe not in smooth):
                 azimuth, _, weight = part.rule(64)
                 axes.vlines(np.degrees(wrap(azimuth)), 0, power * weight, color=f"C{index}")
         axes.set(

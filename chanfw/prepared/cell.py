@@ -1,6 +1,7 @@
 """A model on each link of a cell, as one model."""
 
 import copy
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import cast
@@ -48,10 +49,16 @@ class PreparedCell(PreparedModel):
         found = []
         for member, place in zip(self._members, self._places, strict=True):
             for wave in member.waves:
-                matrix = np.zeros(self.shape, complex)
-                matrix[place] = wave.matrix
+                placed = functools.partial(self._placed, place)
                 tap = int(np.searchsorted(self.delays_s, member.delays_s[wave.tap]))
-                found.append(Wave(matrix, wave.doppler_hz, tap))
+                found.append(
+                    Wave(
+                        placed(wave.matrix),
+                        wave.doppler_hz,
+                        tap,
+                        wave.squint and wave.squint.then(placed),
+                    )
+                )
         return tuple(found)
 
     @lazy
@@ -79,6 +86,11 @@ class PreparedCell(PreparedModel):
     def cost(self) -> float:
         return sum(member.cost for member in self._members)
 
+    def _placed(self, place: tuple[slice, slice], matrices: Array) -> Array:
+        whole = np.zeros((*matrices.shape[:-2], *self.shape), matrices.dtype)
+        whole[..., *place] = matrices
+        return whole
+
     def _sources(self, rng: np.random.Generator) -> Iterator[np.random.Generator]:
         """Give each user a stream, so that no user's draws depend on what another one takes."""
         seed = streams.root_seed(rng)
@@ -102,7 +114,9 @@ class PreparedCell(PreparedModel):
         for step in itertools.zip_longest(*(own.taps(size, rng, dtype) for own, rng in each)):
             alike: dict[object, list[tuple[Taps, tuple[slice, slice]]]] = {}
             for block, place in zip(step, self._places, strict=True):
-                if block is not None:
+                if block is not None and block.squint:
+                    yield block.changed(functools.partial(self._placed, place))
+                elif block is not None:
                     key = tuple(block.delays_s), block.start, len(block.values)
                     alike.setdefault(key, []).append((block, place))
             for blocks in alike.values():

@@ -20,7 +20,7 @@ from chanfw.prepared.ray_sums import ray_sum, with_gains
 from chanfw.spatial import series
 from chanfw.spatial.integrals import bandwidth, toeplitz_view
 from chanfw.spatial.matrix import correlation
-from chanfw.spectra.angles import all_planar, angles_of
+from chanfw.spectra.angles import all_simple, angles_of
 from chanfw.values import Array
 
 _HELD = 2**20  # complex numbers in the working arrays of one call
@@ -78,7 +78,7 @@ def _line(distinct: Sequence[ArrayGeometry], spectra: list[Any], method: str) ->
     if method != "exact" or len(distinct) > 1 or any(spectrum is None for spectrum in spectra):
         return None
     view = modelled(distinct[0])
-    return view if series.has_columns(view) and all_planar(spectra) else None
+    return view if series.has_columns(view) and all_simple(spectra) else None
 
 
 def _correlations(
@@ -162,7 +162,7 @@ def ray_draws(
         if len(view) == 1 and all(spectrum is None for spectrum in spectra):
             directions.append(None)  # its fading is that of the rays' gains
             continue
-        if any(spectrum is None for spectrum in spectra) or not all_planar(spectra):
+        if any(spectrum is None for spectrum in spectra) or not all_simple(spectra):
             return None
         azimuths = [
             each.scatter((size, count), rng, bandwidth(view, each) if _has_nodes(each) else 0)[0]

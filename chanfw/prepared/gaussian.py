@@ -4,6 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,7 +19,7 @@ from chanfw.numerics import singular, streams
 from chanfw.numerics.hermitian import stacked, unstacked
 from chanfw.numerics.threads import single_blas
 from chanfw.prepared.generator import PreparedGenerator
-from chanfw.prepared.model import PreparedModel, check_covariance
+from chanfw.prepared.model import AtCarrier, PreparedModel, check_covariance
 from chanfw.prepared.modes import Mixer, Modes
 from chanfw.prepared.processes import SINUSOIDS, gaussian_part
 from chanfw.prepared.taps import Taps, check_realization
@@ -31,8 +32,11 @@ class GaussianGenerator(PreparedGenerator):
     """A model that is known by its `Modes`. Implement `modes` in place of `draw`.
 
     Delays, the line of sight, the covariance, fading in time (separable from space), exact
-    metrics and the fastest kernels then come from this class.
+    metrics and the fastest kernels then come from this class. Of beam squint it has that of the
+    line of sight, where the scattering is white; otherwise it refuses other frequencies.
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("beam_squint",)
 
     @abstractmethod
     def modes(self, link: Link) -> Sequence[Modes]:
@@ -45,7 +49,10 @@ class GaussianGenerator(PreparedGenerator):
             [m.scaled(tap.power) for m in self._checked_modes(link.flat(tap))] if tap.power else []
             for tap in link.taps
         ]
-        return PreparedGaussian(link, terms).plus(link.direct)
+        scattered: PreparedModel = PreparedGaussian(link, terms)
+        if link.beam_squint and not _is_white(link, terms):
+            scattered = AtCarrier(scattered, link, self)
+        return scattered.plus(link.direct)
 
     def _checked_modes(self, link: Link) -> Sequence[Modes]:
         found, place = self.modes(link), f"{type(self).__name__}.modes"
@@ -56,6 +63,16 @@ class GaussianGenerator(PreparedGenerator):
             if lengths not in (link.shape, (math.prod(link.shape),)):
                 raise ContractError(f"{place} has bases of length {lengths}. Match {link.shape}.")
         return found
+
+
+def _is_white(link: Link, terms: Sequence[Sequence[Modes]]) -> bool:
+    """Tell whether all entries fade alike and apart, and so at every frequency."""
+    spectra = (end.spectrum(c) for end in link.ends if end.steering.reach for c in link.clusters)
+    return all(spectrum is None for spectrum in spectra) and all(
+        m.unitary and m.powers.shape == link.shape and np.ptp(m.powers) <= 1e-12 * m.powers.max()
+        for own in terms
+        for m in own
+    )
 
 
 class PreparedGaussian(PreparedModel):

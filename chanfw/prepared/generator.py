@@ -25,8 +25,8 @@ from chanfw.prepared import estimates, lists
 from chanfw.prepared.cell import PreparedCell
 from chanfw.prepared.declared import Declared, Estimated
 from chanfw.prepared.drawn import Drawn, checked_draw
-from chanfw.prepared.gains import ROUTES, shielded, without_gain
-from chanfw.prepared.model import Gained, PreparedModel, check_covariance
+from chanfw.prepared.model import PreparedModel, check_covariance
+from chanfw.prepared.shield import ROUTES, restored, shielded, simplified
 from chanfw.prepared.taps import chunk_length
 from chanfw.values import Array, Component
 
@@ -42,9 +42,11 @@ class ChannelGenerator(Component, ABC):
     Implement `draw`. You may supply `covariance`, `realize`, and a class method `fit(channels)`.
     Honour every part of the link, or raise `UnsupportedLinkError` to say which you cannot.
     Your members get one link at a time, with no gain: lists, cells and gains are handled here.
+    They get a "distance", "beam_squint" or "tx_doppler_spectrum" only if `handles` names it.
     """
 
     kind: ClassVar[str] = "generator"
+    handles: ClassVar[tuple[str, ...]] = ()
 
     @override
     def __init_subclass__(cls, **options: Any) -> None:
@@ -217,8 +219,9 @@ def _realize(
 def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: object) -> PreparedModel:
     if isinstance(LINK_OR_CELL.on("link", link), Cell):
         memo, more = _CELLS, ()
-    elif isinstance(link, Link) and link.gain_db:
-        return Gained(_kept(memo, model, without_gain(link), *more), link)
+    elif isinstance(link, Link) and (simple := simplified(model, link)) is not link:
+        whole: PreparedModel = restored(model, _kept(memo, model, simple, *more), link, simple)
+        return whole
     # A plain class can be changed after it was used, so its attributes are part of the key.
     prepared = memo(model, link, *more, *vars(model).values())
     if prepared.estimated:

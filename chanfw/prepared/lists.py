@@ -14,6 +14,7 @@ from chanfw.link.link import Link
 from chanfw.members import returned
 from chanfw.numerics import backend, streams
 from chanfw.numerics.threads import blocks, for_each
+from chanfw.prepared.shield import handles
 from chanfw.values import Array
 
 T = TypeVar("T")
@@ -69,6 +70,9 @@ def fill(
 
 def _together(model: Any, links: Sequence[Any], size: int, rng: np.random.Generator) -> Any:
     try:
+        kind: type = type(model)
+        if not handles(kind, "distance") and any(link.near for link in links):
+            return None
         return model.draw_links(links, size, rng)
     except ContractError:
         raise

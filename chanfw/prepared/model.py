@@ -16,6 +16,7 @@ from chanfw.fading.fading import Fading
 from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Lines
+from chanfw.link.squint import Squint
 from chanfw.link.views import Wave
 from chanfw.members import returned
 from chanfw.memo import lazy
@@ -258,7 +259,7 @@ class _Transformed(Wrapper):
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
         for block in self.inner.taps(size, rng, dtype):
-            yield block._replace(values=self._change(block.values))
+            yield block.changed(self._change)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
@@ -271,7 +272,11 @@ class _Transformed(Wrapper):
     @property
     @override
     def waves(self) -> tuple[Wave, ...]:
-        return tuple(attrs.evolve(w, matrix=self._change(w.matrix + 0j)) for w in self.inner.waves)
+        change = self._change
+        return tuple(
+            attrs.evolve(w, matrix=change(w.matrix + 0j), squint=w.squint and w.squint.then(change))
+            for w in self.inner.waves
+        )
 
     @property
     @override
@@ -319,6 +324,29 @@ class Gained(_Transformed):
         return self._amplitude**2 * self.inner.covariance(lag_s)
 
 
+class AtCarrier(Wrapper):
+    """A `model` that cannot follow its link's beam squint, and so refuses other frequencies."""
+
+    def __init__(self, inner: PreparedModel, link: Link, model: object) -> None:
+        super().__init__(inner)
+        self.link, self._refusal = (
+            link,
+            Squint.refused(type(model).__name__, link.squint_carrier_hz or 0),
+        )
+
+    @override
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        return (block._replace(squint=self._refusal) for block in self.inner.taps(size, rng, dtype))
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return self.inner.realize(size, rng, dtype).with_squint(self._refusal)
+
+
 class _Plus(Wrapper):
     gaussian, mode_powers = False, None
 
@@ -334,7 +362,8 @@ class _Plus(Wrapper):
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
         yield from self.inner.taps(size, rng, dtype)
         fixed = np.broadcast_to(self._wave.matrix.astype(dtype), (size, 1, *self.shape))
-        yield Taps(self.delays_s[[self._wave.tap]], fixed)
+        squint = self._wave.squint and self._wave.squint.then(lambda each: each[:, None, None])
+        yield Taps(self.delays_s[[self._wave.tap]], fixed, squint=squint)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:

@@ -203,13 +203,13 @@ class PreparedPoisson(PreparedModel):
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
         clusters, rays, *_ = self._environment
         check_realization((size, clusters.length, rays.length, 8, sum(self.shape)))
-        tap, (arrivals, departures), rx, tx = self._rays(size, rng, dtype)
-        receiver, transmitter = self.link.ends
-        shift = (transmitter.velocity @ departures).reshape(tap.shape)
-        if receiver.doppler_spectrum:
-            shift += Heard.of(receiver, self.link.clusters[0]).quantile(rng.random(tap.shape), rng)
-        else:
-            shift += (receiver.velocity @ arrivals).reshape(tap.shape)
+        tap, directions, rx, tx = self._rays(size, rng, dtype)
+        shift = np.zeros(tap.shape)
+        for end, own in zip(self.link.ends, directions, strict=True):
+            if end.doppler_spectrum:
+                shift += Heard.of(end, self.link.clusters[0]).quantile(rng.random(tap.shape), rng)
+            else:
+                shift += (end.velocity @ own).reshape(tap.shape)
         parts: list[Part] = []
         batch = np.arange(size)[:, None]
         for index in np.unique(tap):

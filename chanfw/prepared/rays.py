@@ -1,7 +1,8 @@
 """A number of rays in each cluster of a link."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,76 +10,49 @@ from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw import limits
+from chanfw.arrays.steering import Steering
 from chanfw.fading.fading import Fading
-from chanfw.fading.sinusoids import Part
+from chanfw.fading.sinusoids import Part, evaluate
 from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Heard, Motion, time_bandwidth
+from chanfw.link.squint import Squint
 from chanfw.link.terms import terms_of
 from chanfw.link.views import End, Tap
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import phasor, unit_vectors
-from chanfw.numerics.products import sum_rays
 from chanfw.numerics.streams import complex_normal, drifting, stratified
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.prepared.model import PreparedModel, check_covariance
 from chanfw.prepared.modes import Mixer, Modes
 from chanfw.prepared.processes import SINUSOIDS, gaussian_part
-from chanfw.prepared.ray_sums import ray_sum, waves, with_gains
+from chanfw.prepared.ray_paths import Paths
+from chanfw.prepared.ray_sums import waves
 from chanfw.prepared.taps import Taps, check_realization
 from chanfw.spatial.integrals import bandwidth
 from chanfw.spectra.angles import Angles, angles_of
+from chanfw.spectra.composite import share_out
 from chanfw.values import Array
 
-_COMPILED = 256  # entries of a matrix, beyond which BLAS sums the rays quicker
 _MANY = 16  # even rays whose spacing may drift by a quarter, with no effect on their sum
 
 
+class _Seen(NamedTuple):
+    """A share of a cluster at one end: its spectrum, the bandwidth it needs, and which response."""
+
+    share: float
+    angles: Angles
+    fineness: int
+    view: int
+
+
 class _Bundle(NamedTuple):
-    """A cluster with its tap, its power, and at each end its spectrum and needed bandwidth."""
+    """A cluster with its tap, its power, and at each end its shares, if it has a spectrum."""
 
     tap: int
     cluster: Cluster
     power: float
-    angles: tuple[tuple[Angles, int] | None, ...]
-
-
-class _Paths(NamedTuple):
-    """A cluster's rays, whose gains have the shape (rx and tx polarisations, size, rays).
-
-    An end has their directions, (3, size · rays), or with no spectrum its antennas' own fading.
-    """
-
-    ends: tuple[End, End]
-    at_ends: tuple[Array, ...]
-    gains: Array
-
-    def responses(self) -> tuple[Array, Array]:
-        """Return both ends' responses with the gains: (polarisations, antennas, size, rays)."""
-        rx, tx = (
-            drawn
-            if np.iscomplexobj(drawn)
-            else end.steering(drawn, self.gains.dtype).reshape(
-                -1, len(end.steering), *self.gains.shape[2:]
-            )
-            for end, drawn in zip(self.ends, self.at_ends, strict=True)
-        )
-        return with_gains(rx, tx, self.gains)
-
-    def summed(self) -> Array:
-        """Return the channel matrices."""
-        rx, tx = (end.steering for end in self.ends)
-        plain = rx.plain and tx.plain and not any(map(np.iscomplexobj, self.at_ends))
-        if plain and len(rx) * len(tx) <= _COMPILED and backend.kernels():
-            return sum_rays((rx.coordinates, tx.coordinates), self.at_ends, self.gains[0, 0])
-        return ray_sum(*self.responses())
-
-
-def _joined(parts: list[_Paths]) -> _Paths:
-    """Return several clusters' rays as one longer batch."""
-    at_ends = zip(*(part.at_ends for part in parts), strict=True)
-    gains = np.concatenate([part.gains for part in parts], axis=2)
-    return _Paths(parts[0].ends, tuple(np.concatenate(end, axis=1) for end in at_ends), gains)
+    angles: tuple[list[_Seen], ...]
 
 
 def _is_point(end: End) -> bool:
@@ -93,15 +67,28 @@ class PreparedRays(PreparedModel):
         super().__init__(link)
         self._ends, self._count, self._regular = link.ends, count, regular
 
-        def seen(end: End, cluster: Cluster) -> tuple[Angles, int] | None:
-            if (spectrum := end.spectrum(cluster)) is None:
-                return None
-            angles = angles_of(spectrum)
-            nodes = any(part and part.by_nodes for lobe in angles.lobes() for part in lobe[1:])
-            return angles, bandwidth(end.steering, angles) if nodes else 0
+        self._views = tuple([end.steering] for end in self._ends)
+        self._carrier = link.squint_carrier_hz
+
+        def seen(end: End, views: list[Steering], cluster: Cluster) -> list[_Seen]:
+            found = []
+            for share, spectrum, view in end.shells(cluster):
+                views.extend([] if view in views else [view])
+                angles = angles_of(spectrum)
+                nodes = any(part and part.by_nodes for lobe in angles.lobes() for part in lobe[1:])
+                # Squint makes the arrays larger, by up to their size again in any sane band.
+                extra = view.bandwidth() if self._carrier else 0
+                fineness = bandwidth(view, angles, extra) if nodes else 0
+                found.append(_Seen(share, angles, fineness, views.index(view)))
+            return found
 
         self._bundles = [
-            _Bundle(index, cluster, power, tuple(seen(end, cluster) for end in self._ends))
+            _Bundle(
+                index,
+                cluster,
+                power,
+                tuple(seen(*own, cluster) for own in zip(self._ends, self._views, strict=True)),
+            )
             for index, tap in enumerate(link.taps)
             for cluster, power in zip(tap.clusters, tap.powers, strict=True)
         ]
@@ -125,7 +112,7 @@ class PreparedRays(PreparedModel):
 
     def _paths(
         self, bundle: _Bundle, size: int, rng: np.random.Generator, dtype: DTypeLike, *, timed: bool
-    ) -> _Paths:
+    ) -> Paths:
         """Draw a cluster's rays. Where they are `timed`, they are as even as their law allows."""
         shape, regular = (size, self._count), self._regular
         if timed and self._count >= SINUSOIDS and all(map(_is_point, self._ends)):
@@ -136,26 +123,51 @@ class PreparedRays(PreparedModel):
                 return phasor(rng.random((*lead, *shape)), dtype)
             return complex_normal((*lead, *shape), rng=rng, dtype=dtype)
 
-        def at_end(end: End, seen: tuple[Angles, int] | None) -> Array:
-            if seen is None:
+        def at_end(end: End, views: list[Steering], shares: list[_Seen]) -> Array:
+            if not shares:
                 return gains((1, len(end.steering)), regular)
-            angles, fineness = seen
-            if timed and end.doppler_hz:
-                fineness = max(fineness, time_bandwidth(angles))
+            even = None
             if timed and (_is_point(end) or (regular and self._count >= _MANY)):
-                placed = angles.place(drifting(shape, rng), rng, fineness)
+                even = drifting(shape, rng)
             elif regular:
-                placed = angles.place(stratified(shape, rng), rng, fineness)
-            else:
-                placed = angles.scatter(shape, rng, fineness)
-            return unit_vectors(*placed).reshape(3, -1)
+                even = stratified(shape, rng)
 
-        at_ends = tuple(map(at_end, self._ends, bundle.angles))
+            def directions(seen: _Seen, uniform: Array | None, own: tuple[int, ...]) -> Array:
+                angles, moving = seen.angles, timed and end.doppler_hz
+                fineness = max(seen.fineness, time_bandwidth(angles) if moving else 0)
+                if uniform is None:
+                    return unit_vectors(*angles.scatter(own, rng, fineness)).reshape(3, -1)
+                return unit_vectors(*angles.place(uniform, rng, fineness)).reshape(3, -1)
+
+            if len(shares) == 1:
+                found = directions(shares[0], even, shape)
+                number = np.full(found.shape[1], shares[0].view)
+                return found if len(views) == 1 else np.vstack([found, number])
+            found, numbers = (
+                np.empty((4, math.prod(shape))),
+                rng.random(shape) if even is None else even,
+            )
+            owners = share_out(numbers.ravel(), [seen.share for seen in shares])
+            for seen, (own, within) in zip(shares, owners, strict=True):
+                if len(within):
+                    found[:3, own] = directions(
+                        seen, None if even is None else within, within.shape
+                    )
+                    found[3, own] = seen.view
+            return found
+
+        at_ends = tuple(map(at_end, self._ends, self._views, bundle.angles))
         amplitude = np.sqrt(self.link.polarisation(bundle.cluster) * (bundle.power / self._count))
         # An end without a spectrum is Rayleigh already.
-        drawn = gains(amplitude.shape, regular or None in bundle.angles)
+        drawn = gains(amplitude.shape, regular or not all(bundle.angles))
         drawn *= amplitude.astype(drawn.real.dtype)[..., None, None]
-        return _Paths(self._ends, at_ends, drawn)
+        return Paths(self._views, at_ends, drawn)
+
+    def _squint(self, at: Callable[..., Array], *given: object) -> Squint | None:
+        if not (carrier := self._carrier):
+            return None
+        reach = sum(end.steering.reach for end in self._ends)
+        return Squint(functools.partial(at, *given, carrier), reach / carrier, carrier)
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
@@ -170,7 +182,9 @@ class PreparedRays(PreparedModel):
                 continue
             for part in blocks(size, 2**18 // (self._count * sum(self.shape))):
                 paths = self._paths(bundle, part.stop - part.start, rng, dtype, timed=False)
-                yield Taps(delay, paths.summed()[:, None], part.start)
+                yield Taps(
+                    delay, paths.summed()[:, None], part.start, self._squint(paths.at_offsets)
+                )
 
     def _white(
         self, bundle: _Bundle, size: int, rng: np.random.Generator, dtype: DTypeLike
@@ -191,16 +205,16 @@ class PreparedRays(PreparedModel):
         for bundle, shift in zip(bundles, shifts, strict=True):
             drawn.append(rays := self._paths(bundle, size, rng, dtype, timed=True))
             for end, seen, directions in zip(self._ends, bundle.angles, rays.at_ends, strict=True):
-                if seen is None or end.doppler_spectrum:
+                if not seen or end.doppler_spectrum:
                     shift += Heard.of(end, bundle.cluster).quantile(drifting(shape, rng), rng)
                 else:
-                    shift += (end.velocity @ directions).reshape(shape)
+                    shift += (end.velocity @ directions[:3]).reshape(shape)
         steered: dict[int, Part] = {}
 
         def steer(group: slice) -> None:
             split = (
                 np.split(end, group.stop - group.start, axis=2)
-                for end in _joined(drawn[group]).responses()
+                for end in Paths.joined(drawn[group]).responses()
             )
             for index, rx, tx in zip(range(len(bundles))[group], *split, strict=True):
                 steered[index] = waves(bundles[index].tap, shifts[index], rx, tx)
@@ -211,5 +225,37 @@ class PreparedRays(PreparedModel):
         with backend.job(total / 8):
             for_each(steer, groups, parallel=total > 2**17)
         parts = [steered[index] for index in range(len(bundles))]
-        parts += [self._white(b, size, rng, dtype) for b in self._bundles if not any(b.angles)]
-        return Fading(parts, self.delays_s, self.shape, size, dtype)
+        white = [self._white(b, size, rng, dtype) for b in self._bundles if not any(b.angles)]
+        every = list(zip([bundle.tap for bundle in bundles], shifts, drawn, strict=True))
+        rest = Fading(white, self.delays_s, self.shape, size, dtype)
+        squint = self._squint(_at_offsets, rest, every)
+        return Fading(parts + white, self.delays_s, self.shape, size, dtype, squint)
+
+
+def _at_offsets(
+    white: Fading,
+    rays: list[tuple[int, Array, Paths]],
+    carrier_hz: float,
+    offsets_hz: Array,
+    times_s: Array,
+) -> Array:
+    """Return a realisation's taps at each offset, from its rays and its part that has none."""
+    steady, scales = white.at(times_s), 1 + offsets_hz / carrier_hz
+    limits.check_memory(
+        "The taps", (len(scales), *steady.shape), steady.itemsize, "Ask for fewer times at once"
+    )
+    taps = np.repeat(steady[None], len(scales), axis=0)
+    if not (rays and len(times_s)):
+        return taps
+    order = np.argsort(times_s)
+
+    def add(own: slice) -> None:
+        for tap, shift, paths in rays:
+            count = own.stop - own.start
+            part = waves(tap, np.tile(shift, (count, 1)), *paths.responses(scales[own]))
+            values = evaluate(part, times_s[order], float(abs(shift).max()), taps.dtype)
+            target = taps[own, :, :, tap]
+            target[:, :, order] += values.reshape(target.shape)
+
+    for_each(add, rays[0][2].groups(len(scales)))
+    return taps

@@ -1,6 +1,6 @@
 """The taps of many trials, in blocks that need never be held together."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from chanfw import limits
 from chanfw.fading.fading import Fading, matrix_waves
 from chanfw.link.link import Link
+from chanfw.link.squint import Squint
 from chanfw.values import Array
 
 
@@ -21,6 +22,12 @@ class Taps(NamedTuple):
     delays_s: Array
     values: Array
     start: int = 0
+    squint: Squint | None = None  # the values at other frequencies
+
+    def changed(self, change: Callable[[Array], Array]) -> "Taps":
+        """Return it with its matrices changed, at all frequencies."""
+        squint = self.squint and self.squint.then(change)
+        return self._replace(values=change(self.values), squint=squint)
 
     @property
     def trials(self) -> slice:

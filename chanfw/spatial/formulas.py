@@ -22,9 +22,9 @@ _SPACING = fields.array(None, low=0)
 
 
 def _planar(spectrum: AngularSpectrum) -> Angles:
-    if not (angles := angles_of(_SPECTRUM.on("spectrum", spectrum))).planar:
+    if not (angles := angles_of(_SPECTRUM.on("spectrum", spectrum))).planar or angles.near:
         raise ChanfwError(
-            "This formula is for spectra without elevation. Use correlation() instead."
+            "This formula is for spectra without elevation or distance. Use correlation() instead."
         )
     return angles
 

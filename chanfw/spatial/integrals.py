@@ -59,7 +59,7 @@ def toeplitz_view(columns: Array) -> Array:
 def bandwidth(array: Steering, spectrum: Angles, extra: float = 0) -> int:
     """Return the bandwidth that nodes need for an array, and `extra` radians of other phase."""
     planar = spectrum.planar
-    rough = _PATTERN_BANDWIDTH if array.directional and not planar else 0
+    rough = _PATTERN_BANDWIDTH if array.patterned and not planar else 0
     return series_length(array.bandwidth(2 if planar else 3) + extra) + rough
 
 
@@ -119,7 +119,7 @@ def by_density(array: Steering, spectrum: Angles, drift: Array | None = None) ->
     """Integrate a aᴴ, turned by the `drift` in wavelengths that the array has moved."""
     extra = 0 if drift is None else 2 * np.pi * float(np.linalg.norm(drift))
     matrices = weighted_sum(array, nodes_for(array, spectrum, extra), drift)
-    if array.directional and drift is None and not all(map(_exact_rule, spectrum.lobes())):
+    if array.patterned and drift is None and not all(map(_exact_rule, spectrum.lobes())):
         _check_resolved(
             array, spectrum, float(np.einsum("pii->p", matrices).real.sum() / len(array))
         )

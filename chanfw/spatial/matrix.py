@@ -9,10 +9,10 @@ import numpy as np
 from chanfw import fields, limits
 from chanfw.arrays.base import ArrayGeometry, is_same, modelled
 from chanfw.arrays.steering import Steering
-from chanfw.errors import ChanfwError
+from chanfw.errors import ChanfwError, UnsupportedLinkError
 from chanfw.numerics import backend
 from chanfw.spatial import integrals, series, small_angle
-from chanfw.spectra.angles import Angles, all_planar, angles_of
+from chanfw.spectra.angles import Angles, all_simple, angles_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array
 
@@ -69,7 +69,7 @@ def _one_or_list(name: str, given: Any, kind: type) -> tuple[tuple[Any, ...], bo
 
 
 def _stack(steering: Steering, spectra: Sequence[AngularSpectrum], method: str) -> Array:
-    if method == "exact" and not steering.directional and all_planar(spectra):
+    if method == "exact" and not steering.directional and all_simple(spectra):
         with backend.numpy_only():
             return _coupled(steering, series.on_horizon(steering, spectra))
     views = map(angles_of, spectra)
@@ -79,6 +79,19 @@ def _stack(steering: Steering, spectra: Sequence[AngularSpectrum], method: str) 
 @backend.numpy_only()
 def by_polarisation(array: Steering, spectrum: Angles, method: str = "exact") -> Array:
     """Return one matrix for each polarisation that the array tells apart: (1 or 2, n, n)."""
+    if spectrum.near and method == "small-angle":
+        raise UnsupportedLinkError(
+            'The small-angle method cannot model a spectrum at a distance. Use method="exact".'
+        )
+    if spectrum.near:
+        each = (
+            p * by_polarisation(array.at(where), own, method) for p, own, where in spectrum.shells()
+        )
+        return np.asarray(sum(each))
+    if method == "exact" and array.directional and not (array.patterned or spectrum.discrete):
+        if spectrum.planar:  # the sources are near, which keeps the integrand smooth
+            return _coupled(array, series.in_near_field(array, spectrum.spectrum))
+        return _coupled(array, series.over_sphere(array, spectrum))
     if method == "small-angle":
         return _coupled(array, small_angle.correlation(array, spectrum))
     if method == "quadrature" or array.directional:

@@ -102,11 +102,42 @@ def _shorter_rule(spectrum: Angles, order: int) -> tuple[Array, Array]:
     return (angle, weight) if len(angle) <= 2 * order else _grid_weights(spectrum.spectrum, order)
 
 
+def _in_closed_form(array: Steering, spectrum: Angles) -> Array | None:
+    places, rows = array.coordinates.T, []
+    for part in blocks(len(array), 2**18 // len(array)):
+        separations = (places[:, part, None] - places[:, None]).reshape(3, -1)
+        if (values := spectrum.transform(separations)) is None:
+            return None
+        rows.append(values)
+    return hermitian(np.concatenate(rows).reshape(len(array), -1))
+
+
+def in_near_field(array: Steering, spectrum: AngularSpectrum) -> Array:
+    """Return the matrix (1, n, n) of isotropic elements for sources on the horizon.
+
+    a aᴴ is smooth in azimuth at any distance, so the even grid serves here as well.
+    """
+    azimuth, weights = _grid_weights(spectrum, series_length(array.bandwidth(2)))
+    count = len(azimuth)
+    if count % 4 == 0 and not np.ptp(array.coordinates[:, 0]):  # front and back answer alike
+        front = np.arange(-count // 4, count // 4 + 1)
+        azimuth, weights = azimuth[front], weights[front] + weights[count // 2 - front]
+        weights[[0, -1]] /= 2
+    total = np.zeros((len(array),) * 2, complex)
+    for part in blocks(len(azimuth), 2**20 // len(array)):
+        steered = array.uncoupled(unit_vectors(azimuth[part], None))[0]
+        total += (steered * weights[part]) @ steered.conj().T
+    return hermitian(total[None])
+
+
 def over_sphere(array: Steering, spectrum: Angles) -> Array:
-    """Return the matrix, of shape (1, n, n), for a spectrum with elevation."""
+    """Return the matrix, of shape (1, n, n), for isotropic elements and a spectrum with elevation."""
     around, up = series_length(array.bandwidth(2)), series_length(array.bandwidth())
     total = np.zeros((1, len(array), len(array)), complex)
     for lobe in spectrum.lobes():
+        if not array.directional and (closed := _in_closed_form(array, lobe.azimuth)) is not None:
+            total += lobe.power * closed
+            continue
         if lobe.elevation is None:
             total += lobe.power * weighted_sum(array, lobe.azimuth.rule(up))
             continue
@@ -123,5 +154,6 @@ def over_sphere(array: Steering, spectrum: Angles) -> Array:
                 np.tile(azimuth, len(weight)), elevation[part].repeat(len(across)), weight.ravel()
             )
             total += lobe.power * weighted_sum(array, nodes)
-    total[:, range(len(array)), range(len(array))] = 1
+    if not array.directional:
+        total[:, range(len(array)), range(len(array))] = 1
     return total

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chanfw.errors import ContractError
+from chanfw.errors import ChanfwError, ContractError
 from chanfw.members import returned, supplies
 from chanfw.memo import Memo, lazy
 from chanfw.numerics.phasors import harmonic_sums
 from chanfw.numerics.quadrature import wrap
+from chanfw.ranges import Range
 from chanfw.spectra.density import Density
-from chanfw.values import Array
+from chanfw.values import Array, Component
 
 Directions = tuple[Array, Array | None]  # azimuth, and elevation unless all are on the horizon
 
 NO_EDGES = np.empty(0)
-_SAMPLING_BANDWIDTH = 256
 
 
 class Nodes(NamedTuple):
@@ -37,6 +37,14 @@ class Lobe(NamedTuple):
     elevation: "Angles | None"
 
 
+class Shell(NamedTuple):
+    """A share of the power whose sources lie at one range, or with `None` are plane waves."""
+
+    power: float
+    angles: "Angles"
+    range: Range | None
+
+
 def has_formula(spectrum: object, member: str) -> bool:
     """Tell whether a spectrum has an optional member that belongs with its `pdf` or `nodes`."""
     return supplies(spectrum, member, "pdf", "nodes")
@@ -44,6 +52,8 @@ def has_formula(spectrum: object, member: str) -> bool:
 
 class Angles:
     """A checked view of one spectrum."""
+
+    coarsest = 256  # the least bandwidth of nodes that directions are picked from
 
     def __init__(self, spectrum: Any) -> None:
         self.spectrum = spectrum
@@ -71,6 +81,24 @@ class Angles:
     def lobes(self) -> list[Lobe]:
         """Return the parts that are no mixtures."""
         return [Lobe(1.0, self, None)]
+
+    @lazy
+    def near(self) -> bool:
+        """Whether any source lies at a distance. `shells` then says which."""
+        if _holds_near(self.spectrum):
+            raise ChanfwError(
+                f"{type(self.spectrum).__name__} holds a spectrum at a distance, which it would "
+                "lose. Give it the plain one, and call at_distance on the result."
+            )
+        return False
+
+    def shells(self) -> list[Shell]:
+        """Return the parts that lie at one range each."""
+        return [Shell(1.0, self, None)]
+
+    def transform(self, separations: Array) -> Array | None:
+        """Return E[exp(2πj d·u)] for separations (3, k), if it has a closed form."""
+        return None
 
     def rule(self, bandwidth: float, edges: Array = NO_EDGES, heights: Array = NO_EDGES) -> Nodes:
         """Return nodes for an integrand with kinks at the azimuths `edges` and at `heights`."""
@@ -133,7 +161,7 @@ class Angles:
 
     def _ladder(self, bandwidth: float) -> tuple[Array, Array | None, Array | None]:
         """Return the nodes to sample from, and their cumulative weights unless all are equal."""
-        level = 2 ** math.ceil(math.log2(max(bandwidth, _SAMPLING_BANDWIDTH)))
+        level = 2 ** math.ceil(math.log2(max(bandwidth, self.coarsest)))
         if level not in self._ladders:
             azimuth, elevation, weight = self.rule(level)
             steps = np.cumsum(weight)[:-1] if np.ptp(weight) else None
@@ -153,6 +181,20 @@ class Angles:
         return self.place(rng.random(shape), rng, bandwidth)
 
 
+def _holds_near(owner: object) -> bool:
+    """Tell whether a spectrum's attributes, or lists among them, hold one at a distance."""
+    names = [*vars(owner), *getattr(owner, "__slots__", ())] if owner is not None else []
+    held = (getattr(owner, name, None) for name in names)
+    items = (item for each in held for item in (each if isinstance(each, list | tuple) else [each]))
+    return any(
+        isinstance(item, Component)
+        and item.kind == "spectrum"
+        and item is not owner
+        and angles_of(item).near
+        for item in items
+    )
+
+
 @functools.singledispatch
 def view(spectrum: object) -> Angles:
     """Make a spectrum's view. Spectra that are made of others register their own."""
@@ -170,3 +212,19 @@ def all_planar(spectra: Sequence[object]) -> bool:
         if view.dispatch(cls) is view.dispatch(object) and not supplies(one, "nodes", "pdf")
     }
     return all(type(each) in simple or angles_of(each).planar for each in spectra)
+
+
+@functools.lru_cache(maxsize=256)
+def _is_family(cls: type) -> bool:
+    return cls.__module__.startswith("chanfw.") and view.dispatch(cls) is view.dispatch(object)
+
+
+def is_near(spectrum: object) -> bool:
+    """Tell whether any source of a spectrum, which may be `None`, lies at a distance."""
+    kind: type = type(spectrum)
+    return not (spectrum is None or _is_family(kind)) and angles_of(spectrum).near
+
+
+def all_simple(spectra: Sequence[object]) -> bool:
+    """Tell whether spectra are plane waves on the horizon."""
+    return all_planar(spectra) and not any(map(is_near, spectra))

@@ -1,4 +1,4 @@
-"""The `AngularSpectrum` contract, and the `Elevated` that its `with_elevation` makes."""
+"""The `AngularSpectrum` contract, and the two spectra that its methods make."""
 
 import math
 from collections.abc import Sequence
@@ -15,8 +15,17 @@ from chanfw.members import returned, supplies
 from chanfw.numerics import streams
 from chanfw.numerics.quadrature import wrap
 from chanfw.numerics.streams import Seed
-from chanfw.spectra.angles import NO_EDGES, Angles, all_planar, angles_of, has_formula, view
-from chanfw.spectra.composite import Product
+from chanfw.ranges import DISTANCE, Range, range_of
+from chanfw.spectra.angles import (
+    NO_EDGES,
+    Angles,
+    all_planar,
+    angles_of,
+    has_formula,
+    is_near,
+    view,
+)
+from chanfw.spectra.composite import Distant, Product
 from chanfw.values import Array, Component
 
 
@@ -111,6 +120,17 @@ class AngularSpectrum(Component):
         """Return this spectrum with an independent spectrum of elevation angles."""
         return Elevated(self, elevation)
 
+    def at_distance(
+        self,
+        distance: float | None = None,
+        *,
+        distance_m: float | None = None,
+        carrier_hz: float | None = None,
+        taper: bool = False,
+    ) -> "AtDistance":
+        """Return this spectrum with its scatterers at a distance from the array's centre."""
+        return AtDistance(self, distance, distance_m=distance_m, carrier_hz=carrier_hz, taper=taper)
+
 
 @attrs.frozen
 class Elevated(AngularSpectrum):
@@ -133,6 +153,10 @@ class Elevated(AngularSpectrum):
             if not all_planar([part]):
                 raise ChanfwError(
                     f"Elevated.{name} already has an elevation. Give a spectrum of one angle."
+                )
+            if is_near(part):
+                raise ChanfwError(
+                    f"Elevated.{name} has a distance. Give the elevation first, then the distance."
                 )
 
     @override
@@ -162,6 +186,79 @@ def _elevated(spectrum: Elevated) -> Angles:
     if not is_as_made(spectrum, Elevated):
         return Angles(spectrum)
     return Product(spectrum, angles_of(spectrum.azimuth), angles_of(spectrum.elevation))
+
+
+@attrs.frozen
+class AtDistance(AngularSpectrum):
+    """Another spectrum, whose scatterers lie `distance` wavelengths from the array's centre.
+
+    For metres give `distance_m` and `carrier_hz`. With `taper`, nearer elements get more
+    amplitude. Density, coefficients and moments are those of the directions from the centre.
+
+    >>> import chanfw as cf
+    >>> R = cf.correlation(cf.ULA(3, 4), cf.Discrete([0]).at_distance(7.5))
+    >>> R[0].real.round(9)  # the paths are 8.5, 7.5 and 8.5 long
+    array([1., 1., 1.])
+    """
+
+    spectrum: AngularSpectrum = attrs.field(validator=fields.instance(AngularSpectrum))
+    distance: float | None = attrs.field(default=None, validator=DISTANCE)
+    distance_m: float | None = attrs.field(default=None, kw_only=True, validator=DISTANCE)
+    carrier_hz: float | None = attrs.field(
+        default=None, kw_only=True, validator=fields.carrier(optional=True)
+    )
+    taper: bool = attrs.field(default=False, kw_only=True, validator=fields.instance(bool))
+
+    def __attrs_post_init__(self) -> None:
+        if self.range is None and self.distance is None and self.distance_m is None:
+            raise ChanfwError("AtDistance needs distance, or distance_m and carrier_hz. Give one.")
+        if is_near(self.spectrum):
+            raise ChanfwError(
+                "AtDistance.spectrum already has a distance. Give the plain one, or use replace()."
+            )
+
+    @property
+    def range(self) -> Range | None:
+        """The distance in wavelengths with its taper, or `None` if it is infinite."""
+        return range_of("AtDistance", self.distance, self.distance_m, self.carrier_hz, self.taper)
+
+    @override
+    def pdf(self, azimuth: Array) -> Array:
+        """Return the density of azimuth."""
+        return self.spectrum.density(np.degrees(azimuth))
+
+    @override
+    def density(self, azimuth_deg: ArrayLike) -> Array:
+        """Return that of the other spectrum."""
+        made = is_as_made(self, AtDistance)
+        return self.spectrum.density(azimuth_deg) if made else super().density(azimuth_deg)
+
+    @override
+    def breakpoints(self) -> Array:
+        """Return those of the other spectrum."""
+        return np.asarray(self.spectrum.breakpoints())
+
+    @override
+    def fourier(self, order: int) -> Array:
+        """Return the coefficients of the other spectrum."""
+        return self.spectrum.coefficients(order)
+
+    @property
+    @override
+    def circular_mean_deg(self) -> float:
+        """The mean azimuth."""
+        return self.spectrum.circular_mean_deg
+
+    @override
+    def with_elevation(self, elevation: AngularSpectrum) -> AngularSpectrum:
+        """Return it with an elevation, at the same distance."""
+        return self.replace(spectrum=self.spectrum.with_elevation(elevation))
+
+
+@view.register
+def _at_distance(spectrum: AtDistance) -> Angles:
+    inner = angles_of(spectrum.spectrum) if is_as_made(spectrum, AtDistance) else Angles(spectrum)
+    return Distant(spectrum, inner, spectrum.range)
 
 
 def is_as_made(spectrum: AngularSpectrum, family: type[AngularSpectrum]) -> bool:

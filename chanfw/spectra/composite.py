@@ -6,8 +6,10 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import limits
+from chanfw.memo import lazy
 from chanfw.numerics.streams import stratified
-from chanfw.spectra.angles import NO_EDGES, Angles, Directions, Lobe, Nodes
+from chanfw.ranges import Range
+from chanfw.spectra.angles import NO_EDGES, Angles, Directions, Lobe, Nodes, Shell
 from chanfw.values import Array
 
 
@@ -27,6 +29,18 @@ class Sum(Angles):
         super().__init__(spectrum)
         self._parts = parts
         self.planar = all(part.planar for _, part in parts)
+
+    @lazy
+    @override
+    def near(self) -> bool:
+        return any(part.near for _, part in self._parts)
+
+    @override
+    def shells(self) -> list[Shell]:
+        if not self.near:
+            return super().shells()
+        each = ((share, shell) for share, part in self._parts for shell in part.shells())
+        return [shell._replace(power=share * shell.power) for share, shell in each]
 
     @override
     def lobes(self) -> list[Lobe]:
@@ -69,6 +83,18 @@ class Sum(Angles):
         self, shape: tuple[int, ...], rng: np.random.Generator, bandwidth: float = 0
     ) -> Directions:
         return self._mixed(rng.random(shape), rng, bandwidth, even=False)
+
+
+class Distant(Sum):
+    """Another view, at a range."""
+
+    def __init__(self, spectrum: object, inner: Angles, where: Range | None) -> None:
+        super().__init__(spectrum, [(1.0, inner)])
+        self.near, self._shell = where is not None, Shell(1.0, inner, where)
+
+    @override
+    def shells(self) -> list[Shell]:
+        return [self._shell]
 
 
 class Product(Angles):

@@ -14,7 +14,8 @@ from chanfw.values import keywords, takes_any_keyword
 
 Groups = Mapping[str, Mapping[str, Any]]  # the models and the metrics, by name
 Source = Link | Cell | Callable[..., Link | Cell]
-_OF_LINK = OF_LINK - {"gain_db"}  # a metric with that parameter keeps its sweep to itself
+# A metric with one of these parameters keeps its sweep to itself.
+_OF_LINK = OF_LINK - {"gain_db", "carrier_hz", "beam_squint", "tx_doppler_spectrum"}
 
 
 class Route(NamedTuple):

@@ -12,6 +12,7 @@ from chanfw.arrays.patterns import CosinePattern
 from chanfw.arrays.ula import ULA
 from chanfw.errors import ChanfwError, ContractError, warn
 from chanfw.link.cluster import LineOfSight
+from chanfw.link.doppler import FlatDoppler
 from chanfw.link.link import ENDS, Link
 from chanfw.members import returned, supplies
 from chanfw.prepared.generator import ChannelGenerator
@@ -23,6 +24,7 @@ from chanfw.values import Array
 
 _TRIALS = 20_000
 _SPECTRA: dict[str, Any] = {"arrival": Laplacian(30, 12), "departure": Laplacian(-50, 20)}
+_NEAR = _SPECTRA["arrival"].at_distance(3)
 
 
 def _accepts(generator: ChannelGenerator, link: Link) -> bool:
@@ -105,7 +107,14 @@ def _mixes(generator: ChannelGenerator, base: Link) -> Iterator[Link]:
             {"rx": facing},
             {"gain_db": -4},
         ],
-        [{"line_of_sight": LineOfSight(0, 40, -15)}, {"doppler_hz": 30}, {"tx_doppler_hz": 60}],
+        [
+            {"line_of_sight": LineOfSight(0, 40, -15)},
+            {"doppler_hz": 30},
+            {"tx_doppler_hz": 60},
+            {"tx_doppler_spectrum": FlatDoppler()},
+            {"line_of_sight": LineOfSight(0, 40, -15, distance=4)},
+            {"arrival": _NEAR},
+        ],
     )
     for changes in lists:
         link = base
@@ -170,6 +179,10 @@ def link_parts_matter(subject: Subject) -> None:
         and link.shape != (1, 1)
         and not differ(generator.sample(changed, 16, rng=1), before)
     ]
+    far = link.replace(arrival=_NEAR.spectrum)
+    if len(link.rx) > 1 and _accepts(generator, near := far.replace(arrival=_NEAR)):
+        same = not differ(*(generator.sample(each, 16, rng=1) for each in (near, far)))
+        ignored += ["distance"] * same
     if ignored:
         warn(
             f"{type(generator).__name__} ignores the link's {' and '.join(ignored)}. Model each "

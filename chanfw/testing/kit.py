@@ -64,6 +64,8 @@ def named_checks(
     fields.instance(Component).on("component", component)
     link = link.links[0] if isinstance(link, Cell) else link  # the laws make cells of their own
     fields.instance(Link, optional=True).on("link", link)
+    if link and link.beam_squint:
+        link = link.replace(beam_squint=False)  # and turn squint on themselves
     for part in _distinct(parts_of(component)):
         for function in (*_KINDS[part.kind].CHECKS, *common.CHECKS):
             yield part, function.__name__.replace("_", "-"), functools.partial(_run, function, link)

@@ -4,11 +4,13 @@ import contextlib
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
 from chanfw import limits
+from chanfw.errors import UnsupportedLinkError
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.measuring.base import Metric
@@ -138,6 +140,11 @@ def realisation_matches_draws(model: ChannelGenerator, link: Link) -> None:
         allowed = _chance(first, second, scale=expected.real.max())
         agree("The realisations' covariance", found, expected, allowed, "the draws have")
     _same_mean("The realisations' mean", realised, draws, "the draws have")
+    fading = model.realize(link, rng=1)
+    back = fading.reversed().at([_lag(link)]).swapaxes(-1, -2)
+    agree(
+        "The reversed realisation", back, fading.at([_lag(link)]), 1e-9 * abs(back).max(), "Hᵀ is"
+    )
     power = float(np.mean(abs(draws) ** 2)) or 1.0
     features: dict[str, Callable[[Array], Array]] = {
         "capacity": lambda h: Capacity(_SNR_DB).per_trial(h / math.sqrt(power)),
@@ -344,6 +351,56 @@ def cells_match_links(model: ChannelGenerator, link: Link) -> None:
         agree(f"A cell's {name}", value[name], value[other], allowed, "trials give")
 
 
+def squint_is_modelled_or_refused(model: ChannelGenerator, link: Link) -> None:
+    """With beam squint all wideband routes agree with each other, or else all refuse it by name."""
+    parts = link, link.tx, link.rx, link.line_of_sight
+    carrier = next(filter(None, (getattr(part, "carrier_hz", None) for part in parts)), 1e9)
+    own = link.replace(beam_squint=True, carrier_hz=carrier)
+    band, lag = 0.4 * carrier, _lag(link)
+    hertz, fading = np.linspace(-band / 2, band / 2, 41), model.realize(own, size=200, rng=1)
+    study = Scenario(
+        own, models={"model": model}, metrics={"c": WidebandCapacity(_SNR_DB, band, 2)}
+    )
+    routes: dict[str, Callable[[], Any]] = {
+        "frequency_response": lambda: fading.frequency_response([lag], hertz[[0, 20]])[:, 0],
+        "a scenario": lambda: study.run(1000, rng=1, progress=False),
+    }
+    found = {}
+    for name, route in routes.items():
+        with contextlib.suppress(UnsupportedLinkError):
+            found[name] = route()
+    if len(found) == 1:
+        raise ConformanceError(
+            f"With beam squint only {next(iter(found))} answers. The other refuses."
+        )
+    if not found:
+        return
+    responses, results = found.values()
+    rates = Capacity(_SNR_DB).per_trial(responses).mean(axis=1)
+    allowed = _chance(results.stderr(), rates.std() / math.sqrt(len(rates)))
+    agree("The capacity with squint", results.value(), rates.mean(), allowed, "realisations have")
+    single = model.realize(own, rng=1)
+    whole = single.frequency_response([lag], hertz)[0]
+    allowed = 1e-7 * abs(whole).max()
+    alone = single.frequency_response([lag], hertz[[7]])[0, 0]
+    agree("The response within a band", whole[7], alone, allowed, "alone it is")
+    agree(
+        "The response at the carrier",
+        whole[20],
+        single.at([lag])[0].sum(axis=0),
+        allowed,
+        "the taps give",
+    )
+    received = single.reversed().apply_ofdm(np.ones((1, len(hertz), link.shape[0])), [lag], hertz)
+    agree(
+        "The grid on the way back",
+        received[0],
+        whole.sum(axis=1),
+        link.shape[0] * allowed,
+        "Hᵀ gives",
+    )
+
+
 LAWS: tuple[Law, ...] = (
     covariance_matches_draws,
     realisation_matches_draws,
@@ -353,6 +410,7 @@ LAWS: tuple[Law, ...] = (
     wrappers_keep_the_model,
     lists_match_links,
     cells_match_links,
+    squint_is_modelled_or_refused,
 )
 
 

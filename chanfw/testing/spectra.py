@@ -2,24 +2,31 @@
 
 import numpy as np
 
+from chanfw.arrays.ula import ULA
 from chanfw.members import supplies
-from chanfw.numerics.phasors import unit_vectors
+from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import wrap
-from chanfw.spectra.angles import angles_of, has_formula
+from chanfw.spatial.matrix import correlation
+from chanfw.spectra.angles import angles_of, has_formula, is_near
 from chanfw.spectra.base import AngularSpectrum
+from chanfw.spectra.sphere import SphericalSpectrum
 from chanfw.spectra.symmetric import Symmetric
 from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, joined
 from chanfw.values import Array
 
 _SAMPLES = 100_000
 _ORDER = 400
+_SEPARATIONS = np.hstack([length * np.eye(3) + 0.1 for length in (0.2, 1.1, 6)])
+_REACH = 80  # a bandwidth that suffices for them
 
 
 def behaviour(spectrum: AngularSpectrum, seed: int) -> Array:
-    """Return coefficients, samples and the mean direction in space."""
+    """Return coefficients, samples, the mean direction in space, and what a distance does."""
     azimuth, elevation, weight = angles_of(spectrum).rule(8)
     mean = unit_vectors(azimuth, elevation) @ weight
-    return joined(spectrum.coefficients(64), spectrum.sample_deg(16, rng=seed), mean)
+    order = 4 if isinstance(spectrum, SphericalSpectrum) else 64
+    near = correlation(ULA(3, 0.01), spectrum) if is_near(spectrum) else np.empty(0)
+    return joined(spectrum.coefficients(order), spectrum.sample_deg(16, rng=seed), mean, near)
 
 
 def density_not_negative(subject: Subject) -> None:
@@ -53,15 +60,32 @@ def _compare_sample(spectrum: AngularSpectrum, azimuth: Array, what: str) -> Non
         )
 
 
+def _on_sphere(spectrum: SphericalSpectrum) -> Array:
+    azimuth, elevation, weight = angles_of(spectrum).rule(_REACH)
+    return np.asarray(phasor(_SEPARATIONS.T @ unit_vectors(azimuth, elevation)) @ weight)
+
+
 def samples_match_density(subject: Subject) -> None:
-    """Random azimuths follow the density."""
+    """Random directions follow the density."""
     spectrum = subject.component
+    if isinstance(spectrum, SphericalSpectrum):
+        drawn = angles_of(spectrum).scatter((_SAMPLES,), np.random.default_rng(1), _REACH)
+        found = phasor(_SEPARATIONS.T @ unit_vectors(*drawn))
+        allowed = SIGMAS * found.std(axis=1) / np.sqrt(_SAMPLES) + 20 / _SAMPLES
+        what = "The correlation of samples at the separation"
+        agree(what, found.mean(axis=1), _on_sphere(spectrum), allowed, "the density gives")
+        return
     _compare_sample(spectrum, np.radians(spectrum.sample_deg(_SAMPLES, rng=1)), "samples")
 
 
 def formulas_match_density(subject: Subject) -> None:
-    """A supplied `fourier`, `quantile`, `nodes` or `characteristic` agrees with the density."""
+    """Each supplied formula, such as `fourier`, `quantile` or `nodes`, agrees with the density."""
     spectrum = subject.component
+    if isinstance(spectrum, SphericalSpectrum):
+        if (closed := angles_of(spectrum).transform(_SEPARATIONS)) is not None:
+            expected = _on_sphere(spectrum)
+            agree("spatial_correlation", closed, expected, 1e-5, "integrating the density gives")
+        return
     integrated = angles_of(spectrum).fourier(_ORDER)
     agree(
         "fourier", spectrum.coefficients(_ORDER), integrated, 1e-7, "integrating the density gives"

@@ -229,6 +229,13 @@ def test_sionna_with_several_transmitters_and_receivers(form):
         ofdm_channel(model, 3)
 
 
+def test_sionna_refuses_beam_squint():
+    from chanfw.adapters.sionna import SionnaChannel
+
+    with pytest.raises(cf.UnsupportedLinkError, match="beam_squint"):
+        SionnaChannel(cf.Rays(), LINK.replace(carrier_hz=28e9, beam_squint=True))
+
+
 def test_commpy_takes_a_cell():
     from chanfw.adapters.commpy import CommPyChannel
 

@@ -1,12 +1,16 @@
+import re
 import runpy
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from scipy import integrate, special, stats
 
+import chanfw as cf
 from chanfw.cli import main
 
-from answers import ROOT, SIGMAS
+from answers import ROOT, SIGMAS, assert_close, reference, run
 
 EXAMPLES = ROOT / "examples"
 
@@ -42,3 +46,69 @@ def test_the_gallery_draws(tmp_path):
     figures = ["abdi_kaveh_4_5", "sayeed_3_4", "thesis_3_circular"]
     subprocess.run([sys.executable, EXAMPLES / "gallery/draw.py", tmp_path, *figures], check=True)
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == figures
+
+
+def example(name):
+    return runpy.run_path(EXAMPLES / f"{name}.py")
+
+
+def numbers(name):
+    return [[float(value) for value in row.values()] for row in reference(name)]
+
+
+@pytest.mark.parametrize(
+    "name", ["focusing", "line_of_sight_mimo", "reflecting_surface", "fluid_antenna"]
+)
+def test_the_example_runs(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(EXAMPLES / f"{name}.py", run_name="__main__")
+    assert re.search(r"\d", capsys.readouterr().out)
+
+
+def test_focusing():
+    names = example("focusing")
+    for size, focus, azimuth, distance, gain, _, near, far, *_ in numbers("near_field_focus.csv"):
+        assert_close(names["gain"](cf.ULA(size), focus, azimuth, distance), gain, 1e-9)
+        assert names["depth"](cf.ULA(size), focus, azimuth) == pytest.approx((near, far), rel=1e-8)
+
+
+def test_line_of_sight_mimo():
+    names = example("line_of_sight_mimo")
+    for *link, first, second, last, _, strong in numbers("near_field_los.csv"):
+        values = names["singular_values"](names["facing"](*link))
+        assert_close(values[[0, 1, -1]], [first, second, last], 1e-8)
+        assert (values**2 > values[0] ** 2 / 2).sum() == strong
+
+
+def test_the_reflecting_surface():
+    names, turn = example("reflecting_surface"), -180 * (0.5 + np.sin(np.radians(-10)))
+    hops = {
+        "iid": (cf.ULA(64), None, None),
+        "sinc": (cf.UPA(8, 8, 0.25),),
+        "laplacian": (cf.ULA(16), cf.Laplacian(30, 10), cf.Laplacian(-10, 10)),
+    }
+    for row in reference("surface_power.csv"):
+        step = {"ones": 0, "steered": turn, "steered-conjugate": -turn}.get(row["phases"])
+        phases = None if step is None else tuple(step * np.arange(int(row["elements"])))
+        model = names["Reflected"](*hops[row["hops"]], phases_deg=phases)
+        found = run(cf.Link(cf.ULA(1), cf.ULA(1)), names["Power"](), model, 8000)
+        assert_close(found.value(), float(row["mean_power"]), SIGMAS * found.stderr())
+
+
+def test_a_surface_s_eigenvalues():
+    for side, spacing, count, *expected in numbers("surface_rank.csv")[:2]:
+        matrix = cf.correlation(cf.UPA(side, side, spacing), cf.VonMisesFisher(0, 0, 0))
+        assert abs(matrix.imag).max() < 1e-12
+        values = np.linalg.eigvalsh(matrix.real)[::-1][: int(count)]
+        assert_close([values[0], values[-1], values.sum() / side**2], expected, 1e-8)
+
+
+def test_the_fluid_antenna_s_outage_with_two_ports():
+    names, level, rho = example("fluid_antenna"), 10**-0.3, special.j0(2 * np.pi * 0.15)
+    spread = (1 - rho**2) / 2
+
+    def both_below(first):
+        return np.exp(-first) * stats.ncx2.cdf(level / spread, 2, rho**2 * first / spread)
+
+    found = run(names["fluid"](2, 0.15), names["BestPortOutage"](-3))
+    assert_close(found.value(), integrate.quad(both_below, 0, level)[0], SIGMAS * found.stderr())

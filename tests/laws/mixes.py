@@ -25,6 +25,8 @@ MODELS = [
 class OnlyDraw(cf.ChannelGenerator):
     """Hides all but `draw`."""
 
+    handles = ("distance",)
+
     inner: cf.ChannelGenerator
 
     def draw(self, link, size, rng):
@@ -34,6 +36,8 @@ class OnlyDraw(cf.ChannelGenerator):
 @attrs.frozen
 class OwnRoutes(OnlyDraw):
     """A plugin that supplies the two optional members of a generator."""
+
+    handles = ("distance", "tx_doppler_spectrum")
 
     def covariance(self, link, lag_s=0):
         return self.inner.covariance(link, lag_s)
@@ -70,7 +74,14 @@ def random_spectrum(rng):
         cf.Uniform(mean, spread).with_elevation(cf.Uniform(10, 8)),
         Shape(),
         ByNodes(mean, 100 / spread),
+        cf.VonMisesFisher(mean, spread, 300 / spread),
     )
+
+
+def placed(spectrum, rng):
+    near = spectrum.at_distance(rng.uniform(3, 12), taper=bool(rng.random() < 0.5))
+    mixed = cf.Mixture([near, cf.Uniform(-30, 4).at_distance(5), cf.Discrete([15])], [3, 2, 1])
+    return pick(rng, *[spectrum] * 6, near, mixed)
 
 
 def random_array(rng, size, plain):
@@ -91,7 +102,7 @@ def random_link(rng, shape):
     named = {end: rng.random() < 0.65 for end in ("arrival", "departure")}
     clusters = [
         cf.Cluster(
-            **{end: random_spectrum(rng) for end in named if named[end]},
+            **{end: placed(random_spectrum(rng), rng) for end in named if named[end]},
             power=rng.uniform(0.2, 1),
             delay_s=pick(rng, 0, 40e-9, 170e-9) if index else pick(rng, 0, 0, 0, 10e-9),
             xpr_db=pick(rng, None, 6),
@@ -103,6 +114,7 @@ def random_link(rng, shape):
         for size, end in zip(shape, named, strict=True)
     )
     sight = cf.LineOfSight(*rng.uniform([-3, -50, -50, -10, -10], [8, 50, 50, 10, 10]))
+    sight = pick(rng, sight, sight.replace(distance=9, taper=True))
     return cf.Link(
         tx,
         rx,
@@ -114,6 +126,7 @@ def random_link(rng, shape):
         tx_doppler_hz=pick(rng, 0, 0, 45),
         tx_motion_deg=rng.uniform(-180, 180),
         doppler_spectrum=pick(rng, None, None, None, cf.FlatDoppler(), cf.GaussianDoppler()),
+        tx_doppler_spectrum=pick(rng, None, None, None, cf.FlatDoppler()),
         gain_db=pick(rng, 0, -9, 4),
     )
 

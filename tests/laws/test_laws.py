@@ -10,7 +10,7 @@ import chanfw as cf
 from chanfw.testing import laws
 from chanfw_example import ClusterSum
 
-from answers import LINK, SIGMAS, assert_close, direction, panels, vec
+from answers import LINK, SIGMAS, assert_close, assert_mean, direction, panels, vec
 from laws.mixes import MODELS, OnlyDraw, OwnRoutes, mix, random_link
 from specimens import ByNodes
 
@@ -50,6 +50,15 @@ def waves(spectrum):
     if isinstance(spectrum, cf.Elevated):
         (around, _, across), (up, _, along) = waves(spectrum.azimuth), waves(spectrum.elevation)
         return np.tile(around, len(up)), up.repeat(len(around)), np.outer(along, across).ravel()
+    if isinstance(spectrum, cf.VonMisesFisher):
+        (around, across), (up, along) = (
+            panels(np.linspace(-x, x, 25), 8) for x in (np.pi, np.pi / 2)
+        )
+        azimuth, elevation = np.tile(around, len(up)), up.repeat(len(around))
+        mean = direction(*np.radians([spectrum.mean_deg, spectrum.mean_elevation_deg]))
+        weight = np.outer(along * np.cos(up), across).ravel()
+        weight *= np.exp(spectrum.kappa * (mean @ direction(azimuth, elevation) - 1))
+        return azimuth, elevation, weight / weight.sum()
     if isinstance(spectrum, cf.Discrete):
         azimuth, weight = np.radians(spectrum.azimuth_deg), spectrum.powers
         weight = np.ones(len(azimuth)) if weight is None else weight
@@ -66,39 +75,67 @@ def waves(spectrum):
     return azimuth, 0 * azimuth, weight / weight.sum()
 
 
-def chosen_autocorrelation(link, lag):
-    extent = getattr(link.doppler_spectrum, "extent", 1)
+def chosen_autocorrelation(spectrum, turns):
+    extent = getattr(spectrum, "extent", 1)
     shift, weight = panels(np.linspace(-extent, extent, 41))
-    weight = weight * link.doppler_spectrum.pdf(shift)
-    return np.exp(-2j * np.pi * link.doppler_hz * lag * shift) @ weight / weight.sum()
+    weight = weight * spectrum.pdf(shift)
+    return np.exp(-2j * np.pi * turns * shift) @ weight / weight.sum()
 
 
-def at_end(link, name, spectrum, lag):
-    """Return E[a aᴴ exp(-2πj shift lag)] for both polarisations."""
+def ports(array, azimuth, elevation, where, scale):
+    """Return the responses (waves, ports, polarisations), with all lengths times a scale."""
+    coupling, places = getattr(array, "coupling", None), array.coordinates
+    bare = array if coupling is None else array.replace(coupling=None)
+    field = bare.field(np.degrees(azimuth), np.degrees(elevation), **where)
+    towards = direction(azimuth, elevation).T
+    path = towards @ places.T
+    if distance := where.get("distance"):
+        centre = places.mean(axis=0)
+        ranges = np.linalg.norm(centre + distance * towards[:, None] - places, axis=2)
+        path = (towards @ centre)[:, None] - ranges + distance
+    field = field * np.exp(2j * np.pi * (scale - 1) * path)[..., None]
+    return field if coupling is None else coupling @ field
+
+
+def at_end(link, name, spectrum, lag, scale=1):
+    """Return E[a a(scale)ᴴ exp(-2πj shift lag)] for both polarisations."""
+    if isinstance(spectrum, cf.Mixture):
+        each = zip(spectrum.shares, spectrum.spectra, strict=True)
+        return sum(share * at_end(link, name, part, lag, scale) for share, part in each)
+    where = {}
+    if isinstance(spectrum, cf.AtDistance):
+        spectrum, where = (
+            spectrum.spectrum,
+            {"distance": spectrum.distance, "taper": spectrum.taper},
+        )
     array, prefix = (link.rx, "") if name == "arrival" else (link.tx, "tx_")
     heading = (
         np.radians(getattr(link, f"{prefix}motion{each}_deg")) for each in ("", "_elevation")
     )
-    velocity = getattr(link, f"{prefix}doppler_hz") * direction(*heading)
+    fastest = getattr(link, f"{prefix}doppler_hz")
     azimuth, elevation, weight = waves(spectrum or cf.Isotropic())
-    turning = np.exp(-2j * np.pi * lag * velocity @ direction(azimuth, elevation))
-    if name == "arrival" and link.doppler_spectrum:
-        turning = chosen_autocorrelation(link, lag)
+    shifts = fastest * direction(*heading) @ direction(azimuth, elevation)
+    turning = np.exp(-2j * np.pi * lag * shifts)
+    if chosen := getattr(link, f"{prefix}doppler_spectrum"):
+        turning = chosen_autocorrelation(chosen, fastest * lag)
     if spectrum is None:
         return (
             np.stack([np.eye(len(array)), np.zeros((len(array),) * 2)]) * (weight * turning).sum()
         )
-    field = array.field(np.degrees(azimuth), np.degrees(elevation))
-    return np.einsum("kap,k,kbp->pab", field, weight * turning, field.conj())
+    field = ports(array, azimuth, elevation, where, 1)
+    other = field if scale == 1 else ports(array, azimuth, elevation, where, scale)
+    return (field.T * (weight * turning)) @ other.conj().transpose(2, 0, 1)
 
 
-def by_definition(link, lag):
+def by_definition(link, lag, scale=1):
     """Return the covariance of the scattered waves in each tap."""
     total, taps = sum(cluster.power for cluster in link.clusters), {}
     scattered = 1 / (1 + 10 ** (link.line_of_sight.k_factor_db / 10)) if link.line_of_sight else 1
     scattered *= 10 ** (link.gain_db / 10)
     for cluster in link.clusters:
-        rx, tx = (at_end(link, end, getattr(cluster, end), lag) for end in ("arrival", "departure"))
+        rx, tx = (
+            at_end(link, end, getattr(cluster, end), lag, scale) for end in ("arrival", "departure")
+        )
         leak = 0 if cluster.xpr_db is None else 10 ** (-cluster.xpr_db / 10)
         term = sum((1 if p == q else leak) * np.kron(tx[q], rx[p]) for p in (0, 1) for q in (0, 1))
         taps[cluster.delay_s] = (
@@ -123,6 +160,9 @@ def test_models_and_the_links_own_figures_agree_with_quadrature(number):
     turn = 0 if link.direct is None else np.exp(-2j * np.pi * link.direct.doppler_hz * 3e-3)
     whole = later.sum(axis=0) + turn * np.outer(direct, np.conj(direct))
     assert_close(cf.Rays().covariance(link, 3e-3), whole, tolerance)
+    assert link.reversed().reversed() == link
+    back = cf.Rays().covariance(link.reversed(), 3e-3).reshape(3, 2, 3, 2).transpose(1, 0, 3, 2)
+    assert_close(back.reshape(6, 6), whole, tolerance)
     for model in (cf.Kronecker(), cf.Weichselberger(), cf.Separable(cf.Rays())):
         assert_close(model.covariance(link, 3e-3).trace(), whole.trace(), 6 * tolerance)
     steady = np.sum(abs(direct) ** 2)
@@ -158,6 +198,18 @@ def test_a_cell_of_unlike_users_agrees_with_quadrature(number):
     products = now[:, :, None] * later[:, None].conj()
     allowed = SIGMAS * products.std(axis=0) / 2000**0.5 + 1e-3 * abs(expected).max()
     assert (abs(products.mean(axis=0) - expected) <= allowed).all()
+
+
+@pytest.mark.parametrize("number", NUMBERS[::3])
+def test_squint_agrees_with_quadrature(number):
+    link = random_link(np.random.default_rng([4, number]), (3, 2))
+    link = link.replace(line_of_sight=None, carrier_hz=1e8, beam_squint=True)
+    lag, offset = 3e-3, 0.23e8
+    turns = np.exp(2j * np.pi * offset * link.delays_s)
+    expected = np.tensordot(turns, by_definition(link, lag, 1.23), 1)
+    response = cf.Rays(3).realize(link, size=3000, rng=1).frequency_response([0, lag], [0, offset])
+    products = vec(response[:, 0, 0])[:, :, None] * vec(response[:, 1, 1])[:, None].conj()
+    assert_mean(products, expected, 1e-3 * abs(expected).max() + 1e-12)
 
 
 def test_the_mixes_reach_every_model_and_wrapper():

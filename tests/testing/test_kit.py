@@ -154,6 +154,29 @@ class Copies(Good):
         return np.stack([self.draw(links[0], size, rng)] * len(links))
 
 
+class _HalfSquinted(cf.PreparedGaussian):
+    def realize(self, size, rng, dtype):
+        return cf.prepare(cf.Kronecker(), self.link).realize(size, rng, dtype)
+
+
+class ClaimsSquint(Prepares):
+    handles = ("beam_squint",)
+
+
+class Tilted(cf.VonMisesFisher):
+    def spatial_correlation(self, separations):
+        return super().spatial_correlation(separations[::-1])
+
+    def directions(self, first, second):
+        azimuth, elevation = super().directions(first, second)
+        return azimuth, -elevation
+
+
+class Hollow(cf.SphericalSpectrum):
+    def pdf(self, azimuth, elevation):
+        return np.sin(elevation) + 0.5
+
+
 class _Stuck(cf.PreparedGaussian):
     def realize(self, size, rng, dtype):
         return super().realize(size, np.random.default_rng(size), dtype)
@@ -205,6 +228,10 @@ FAULTS = [
     (Prepares(_Rigid), "wrappers-keep-the-model", "but the model has"),
     (Copies(), "lists-match-links", "but other draws give"),
     (Prepares(_Stuck), "cells-match-links", "but its realisations have"),
+    (ClaimsSquint(_HalfSquinted), "squint-is-modelled-or-refused", "only a scenario answers"),
+    (Tilted(10, 30, 5), "formulas-match-density", "but integrating the density gives"),
+    (Tilted(10, 30, 5), "samples-match-density", "but the density gives"),
+    (Hollow(), "density-not-negative", "-0.5 at azimuth .* elevation -90°"),
     (Unseeded(), "repeatable", "but the first run's was"),
     (OwnSeed(), "draws-vary", "rng=1 and rng=2"),
     (Idle(), "parameters-matter", "strength=0.5 and strength=0.315"),
@@ -238,6 +265,17 @@ def test_ignoring_a_part_of_the_link_warns():
 
     with pytest.warns(cf.ChanfwWarning, match="Deaf ignores the link's departure"):
         run_checks(Deaf(), link=LINK)
+
+    class Farsighted(Good):
+        handles = ("distance",)
+
+        def draw(self, link, size, rng):
+            plain = getattr(link.arrival, "spectrum", link.arrival)
+            return super().draw(link.replace(arrival=plain), size, rng)
+
+    (check,) = (f for _, n, f in kit.named_checks(Farsighted(), LINK) if n == "link-parts-matter")
+    with pytest.warns(cf.ChanfwWarning, match="Farsighted ignores the link's distance"):
+        check(Farsighted())
 
 
 def test_as_a_function():

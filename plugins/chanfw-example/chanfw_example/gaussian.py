@@ -1,5 +1,7 @@
 """A Gaussian model needs `modes`."""
 
+from typing import ClassVar
+
 import attrs
 from typing_extensions import override
 
@@ -9,6 +11,8 @@ import chanfw as cf
 @attrs.frozen
 class ClusterSum(cf.GaussianGenerator):
     """One Kronecker term for each cluster, which is the limit of endlessly many rays."""
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     @override
     def modes(self, link: cf.Link) -> list[cf.Modes]:

@@ -1,5 +1,7 @@
 """A wrapper needs `on_link`."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 from typing_extensions import override
@@ -10,6 +12,8 @@ import chanfw as cf
 @attrs.frozen
 class Cabled(cf.PreparedGenerator):
     """Another model behind receive cables, each `step_deg` of phase longer than the last."""
+
+    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint")
 
     model: cf.ChannelGenerator = attrs.field(validator=cf.fields.instance(cf.ChannelGenerator))
     step_deg: float = attrs.field(validator=cf.fields.real())

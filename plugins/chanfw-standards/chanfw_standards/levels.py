@@ -1,6 +1,7 @@
 """The correlation levels of 3GPP TS 38.101-4, B.2.3, and their uplink twins."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -51,6 +52,8 @@ class CorrelationLevel(cf.GaussianGenerator):
     array([[1. , 0.9],
            [0.9, 1. ]])
     """
+
+    handles: ClassVar[tuple[str, ...]] = ("distance",)
 
     level: str = attrs.field(validator=cf.fields.Check(_level))
     direction: str = attrs.field(

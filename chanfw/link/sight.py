@@ -1,0 +1,84 @@
+"""The line of sight between two ends, as a plane wave or with every element's own range."""
+
+import functools
+import math
+
+import numpy as np
+
+from chanfw.link.cluster import LineOfSight
+from chanfw.link.squint import Squint
+from chanfw.link.views import End, Wave
+from chanfw.numerics.phasors import phasor
+from chanfw.ranges import Range, shortening
+from chanfw.values import Array
+
+# Facing each other, the ends' horizontal unit vectors are opposite.
+_FACING = np.array([1, -1])
+
+
+def _frame(azimuth_deg: float, elevation_deg: float) -> Array:
+    """Return unit vectors towards the other end, across and upward, as rows."""
+    (cos, sin), (level, rise) = (
+        (math.cos(math.radians(x)), math.sin(math.radians(x))) for x in (azimuth_deg, elevation_deg)
+    )
+    return np.array(
+        [[level * cos, level * sin, rise], [-sin, cos, 0], [-rise * cos, -rise * sin, level]]
+    )
+
+
+def _plane(ends: tuple[End, End], frames: list[Array], scales: Array) -> Array:
+    rx, tx = (
+        end.steering(frame[0, :, None].repeat(len(scales), 1), scale=scales)
+        for end, frame in zip(ends, frames, strict=True)
+    )
+    both = min(len(rx), len(tx))
+    return np.asarray(np.einsum("pas,p,pbs->sab", rx[:both], _FACING[:both], tx[:both]))
+
+
+def _spherical(ends: tuple[End, End], frames: list[Array], where: Range, scales: Array) -> Array:
+    rx, tx = (end.steering for end in ends)
+    for view in (rx, tx):
+        view.check_outside("LineOfSight.distance", where.distance)
+    turned = np.array([1, 1, -1])[:, None, None]
+    near, far = frames[0] @ rx.offsets.T, frames[1] @ tx.offsets.T
+    # From each receiving element to each sending one is distance · u less this, in the first frame.
+    closer = near[:, :, None] + turned * far[:, None]
+    lead, lengths = shortening(where.distance, closer[0], (closer**2).sum(axis=0))
+    lengths = lengths.clip(1e-300)
+    gains = np.asarray(where.distance / lengths if where.taper else 1)
+    if rx.patterned or tx.patterned:
+        towards = (np.array([where.distance, 0, 0])[:, None, None] - closer) / lengths
+        first = rx.gains(np.tensordot(frames[0].T, towards, 1))
+        second = tx.gains(np.tensordot(frames[1].T, turned * towards, 1).swapaxes(1, 2))
+        pairs = zip(_FACING, first, second, strict=False)
+        gains = gains * sum(sign * one * other.T for sign, one, other in pairs)
+    centres = sum(v.coordinates.mean(axis=0) @ f[0] for v, f in zip((rx, tx), frames, strict=True))
+    matrices = gains * phasor(np.multiply.outer(scales, lead + centres))
+    matrices = matrices if rx.coupling is None else rx.coupling @ matrices
+    return np.asarray(matrices if tx.coupling is None else matrices @ tx.coupling.T)
+
+
+def _matrices(
+    ends: tuple[End, End], sight: LineOfSight, carrier_hz: float, offsets_hz: Array
+) -> Array:
+    frames, scales = _frames(sight), 1 + offsets_hz / carrier_hz
+    if (where := sight.range) is None:
+        return np.asarray(math.sqrt(sight.share) * _plane(ends, frames, scales))
+    return np.asarray(math.sqrt(sight.share) * _spherical(ends, frames, where, scales))
+
+
+def _frames(sight: LineOfSight) -> list[Array]:
+    return [
+        _frame(sight.arrival_deg, sight.arrival_elevation_deg),
+        _frame(sight.departure_deg, sight.departure_elevation_deg),
+    ]
+
+
+def direct_wave(ends: tuple[End, End], sight: LineOfSight, squint_hz: float | None) -> Wave:
+    """Return the wave, which squints if a carrier is given."""
+    at = functools.partial(_matrices, ends, sight, squint_hz or 1)
+    shift = sum(end.velocity @ frame[0] for end, frame in zip(ends, _frames(sight), strict=True))
+    squint = None
+    if squint_hz:
+        squint = Squint(at, sum(end.steering.reach for end in ends) / squint_hz, squint_hz)
+    return Wave(at(np.zeros(1))[0], float(shift), squint=squint)

@@ -1,0 +1,76 @@
+"""Matrices that change with the offset from the carrier, because the arrays' sizes do."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NoReturn
+
+import attrs
+import numpy as np
+from numpy.typing import DTypeLike
+
+from chanfw.errors import ChanfwError, UnsupportedLinkError
+from chanfw.numerics import interpolation
+from chanfw.values import Array
+
+_CYCLES = 4  # of the longest path across a band that is interpolated as one
+
+
+@attrs.frozen(eq=False)
+class Squint:
+    """`at(offsets_hz, ...)` gives some matrices at each offset, along a new first axis.
+
+    No path across the arrays is longer than `reach_s`, so a few offsets stand for a whole band.
+    """
+
+    at: Callable[..., Array]
+    reach_s: float
+    carrier_hz: float
+
+    @classmethod
+    def refused(cls, model: str, carrier_hz: float) -> "Squint":
+        """Return that of a model which is known at the carrier alone."""
+        return cls(functools.partial(_refuse, model), 0.0, carrier_hz)
+
+    @classmethod
+    def of_all(cls, at: Callable[..., Array], parts: Iterable["Squint | None"]) -> "Squint | None":
+        """Return that of a sum, if any of its parts squints."""
+        if not (own := [part for part in parts if part]):
+            return None
+        return cls(at, max(part.reach_s for part in own), min(part.carrier_hz for part in own))
+
+    def then(self, change: Callable[[Array], Array]) -> "Squint":
+        """Return it with its matrices changed."""
+        return attrs.evolve(self, at=functools.partial(_then, change, self.at))
+
+    def check(self, name: str, lowest_hz: float) -> None:
+        """Refuse an offset that reaches to 0 Hz."""
+        if lowest_hz <= -self.carrier_hz:
+            raise ChanfwError(
+                f"{name} reaches an offset of {lowest_hz:g} Hz, which is at or below 0 Hz for "
+                f"carrier_hz={self.carrier_hz:g}. Narrow the band, or check the carrier's unit."
+            )
+
+    def bands(self, offsets_hz: Array, dtype: DTypeLike) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield indices of offsets, nodes, and weights (offsets, nodes) that interpolate them."""
+        self.check("The band", float(offsets_hz.min()))
+        numbers = (offsets_hz - offsets_hz.min()) * self.reach_s // _CYCLES
+        for index in (np.flatnonzero(numbers == number) for number in np.unique(numbers)):
+            own = offsets_hz[index]
+            low, span = own.min(), float(np.ptp(own))
+            count = interpolation.node_count(span * self.reach_s, dtype)
+            if count >= len(own):
+                yield index, own, np.eye(len(own))
+            else:
+                weights = interpolation.weights((own - low) / (span or 1), count)
+                yield index, low + span * interpolation.nodes(count), weights
+
+
+def _then(change: Callable[[Array], Array], at: Callable[..., Array], *given: Any) -> Array:
+    return change(at(*given))
+
+
+def _refuse(model: str, *_: Any) -> NoReturn:
+    raise UnsupportedLinkError(
+        f"{model} cannot model the link's beam_squint away from the carrier. Use Rays, or leave "
+        "beam_squint out."
+    )

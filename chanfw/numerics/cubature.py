@@ -1,0 +1,93 @@
+"""Adaptive panels for many functions at once, from which integrals over two angles are built."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from chanfw.numerics.quadrature import legendre, probe
+from chanfw.values import Array
+
+_CLOSER = 8  # pieces of each first panel, which show what that panel's own points miss
+_PHASE, _SMALL = 40, 6  # radians of oscillation that 32 and 16 Gauss points take
+
+Function = Callable[[Array, Array], Array]  # of row numbers and places, alike in shape
+
+
+class Strips(NamedTuple):
+    """Panels, in no order: each one's row, ends and integral."""
+
+    row: Array
+    left: Array
+    right: Array
+    mass: Array
+
+    def only(self, kept: Array) -> "Strips":
+        """Return some of them."""
+        return Strips(*(each[kept] for each in self))
+
+
+def _probed(function: Function, row: Array, left: Array, right: Array) -> tuple[Strips, Array]:
+    mass, error = probe(lambda x: function(row.repeat(len(x) // max(1, len(row))), x), left, right)
+    return Strips(row, left, right, mass), error
+
+
+def _cut(strips: Strips, pieces: Array | int) -> tuple[Array, Array, Array]:
+    counts = np.broadcast_to(pieces, strips.row.shape)
+    index = np.repeat(np.arange(len(counts)), counts)
+    step = (np.arange(len(index)) - (np.cumsum(counts) - counts)[index]) / counts[index]
+    left, width = strips.left[index], (strips.right - strips.left)[index]
+    return strips.row[index], left + step * width, left + (step + 1 / counts[index]) * width
+
+
+def resolve(
+    function: Function, rows: int, edges: Array, tolerance: float, most: int = 2**16
+) -> tuple[Strips, Array]:
+    """Cut each row until it is resolved. Return the panels, and each row's error that is left.
+
+    It gives up once a step would cut the `most` panels.
+    """
+    numbers = np.arange(rows).repeat(len(edges) - 1)
+    strips, error = _probed(function, numbers, np.tile(edges[:-1], rows), np.tile(edges[1:], rows))
+    closer = _probed(function, *_cut(strips, _CLOSER))[0].mass.reshape(-1, _CLOSER).sum(axis=1)
+    error, pieces = error + abs(closer - strips.mass), _CLOSER
+    done, totals, left_over = [], np.zeros(rows), np.zeros(rows)
+    while len(strips.row):
+        known = totals + np.bincount(strips.row, strips.mass, rows)
+        rough = error > tolerance * known[strips.row] + 1e-290
+        split = rough & (strips.right - strips.left > 1e-14) & (rough.sum() < most)
+        left_over += np.bincount(strips.row, error * (rough & ~split), rows)
+        done.append(kept := strips.only(~split))
+        totals += np.bincount(kept.row, kept.mass, rows)
+        if not split.any():
+            break
+        (strips, error), pieces = _probed(function, *_cut(strips.only(split), pieces)), 2
+    return Strips(*map(np.concatenate, zip(*done, strict=True))), left_over
+
+
+def with_cuts(strips: Strips, cuts: Array) -> Strips:
+    """Cut all panels at some rising places."""
+    first, last = np.searchsorted(cuts, strips.left, "right"), np.searchsorted(cuts, strips.right)
+    counts = (last - first).clip(0) + 1
+    index = np.repeat(np.arange(len(counts)), counts)
+    place = first[index] + np.arange(len(index)) - (np.cumsum(counts) - counts)[index]
+    bounds, each = np.concatenate([[-np.inf], cuts, [np.inf]]), strips.only(index)
+    left, right = np.maximum(each.left, bounds[place]), np.minimum(each.right, bounds[place + 1])
+    return each._replace(left=left, right=right)
+
+
+def node_count(strips: Strips, bandwidth: float) -> int:
+    """Bound the number of `gauss_nodes`."""
+    return int(32 * ((strips.right - strips.left) * bandwidth // _PHASE + 1).sum())
+
+
+def gauss_nodes(strips: Strips, bandwidth: float) -> tuple[Array, Array, Array]:
+    """Return rows, places and weights for the function times oscillations up to a bandwidth."""
+    phase, found = (strips.right - strips.left) * bandwidth, []
+    for own, order in ((phase <= _SMALL, 16), (phase > _SMALL, 32)):
+        row, left, right = _cut(strips.only(own), (phase[own] // _PHASE).astype(int) + 1)
+        (points, weights), width = legendre(order), right - left
+        places = left[:, None] + np.outer(width, points)
+        found.append((row.repeat(order), places.ravel(), np.outer(width, weights).ravel()))
+    rows, places, weights = map(np.concatenate, zip(*found, strict=True))
+    return rows, places, weights
