@@ -39,6 +39,7 @@ class ChanfwWarning(UserWarning):
 
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_INTERNAL = _PACKAGE, "<attrs", contextlib.__file__
 _SPELLED = {"Ψ": "Psi", "±": "+/-", "°": " deg", "≥": ">=", "·": "*", "²": "^2", "⁴": "^4"}
 
 
@@ -59,7 +60,7 @@ def warn(message: str, category: type[Warning] = ChanfwWarning) -> None:
     """Issue a warning that points at the nearest caller outside chanfw."""
     frame: FrameType | None = inspect.currentframe()
     level = 1
-    while frame and frame.f_code.co_filename.startswith((_PACKAGE, "<attrs")):
+    while frame and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(printable(message), category, stacklevel=level)
 

@@ -64,7 +64,7 @@ class ArrayGeometry(Component):
         """Return the number of elements."""
         return len(self.coordinates)
 
-    @property
+    @fields.derived
     def fraunhofer_distance(self) -> float:
         """2 D² in wavelengths, where D is the largest distance between two elements."""
         places = self.coordinates

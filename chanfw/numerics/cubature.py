@@ -41,21 +41,23 @@ def _cut(strips: Strips, pieces: Array | int) -> tuple[Array, Array, Array]:
 
 
 def resolve(
-    function: Function, rows: int, edges: Array, tolerance: float, most: int = 2**16
+    function: Function, rows: int, edges: Array, tolerance: float, most: int
 ) -> tuple[Strips, Array]:
     """Cut each row until it is resolved. Return the panels, and each row's error that is left.
 
-    It gives up once a step would cut the `most` panels.
+    It gives up once a step would cut more than the `most` panels a row, beside the first ones.
     """
     numbers = np.arange(rows).repeat(len(edges) - 1)
     strips, error = _probed(function, numbers, np.tile(edges[:-1], rows), np.tile(edges[1:], rows))
     closer = _probed(function, *_cut(strips, _CLOSER))[0].mass.reshape(-1, _CLOSER).sum(axis=1)
     error, pieces = error + abs(closer - strips.mass), _CLOSER
     done, totals, left_over = [], np.zeros(rows), np.zeros(rows)
+    limit = len(strips.row)
     while len(strips.row):
         known = totals + np.bincount(strips.row, strips.mass, rows)
         rough = error > tolerance * known[strips.row] + 1e-290
-        split = rough & (strips.right - strips.left > 1e-14) & (rough.sum() < most)
+        split = rough & (strips.right - strips.left > 1e-14) & (rough.sum() <= limit)
+        limit = most * rows
         left_over += np.bincount(strips.row, error * (rough & ~split), rows)
         done.append(kept := strips.only(~split))
         totals += np.bincount(kept.row, kept.mass, rows)
@@ -63,6 +65,25 @@ def resolve(
             break
         (strips, error), pieces = _probed(function, *_cut(strips.only(split), pieces)), 2
     return Strips(*map(np.concatenate, zip(*done, strict=True))), left_over
+
+
+def merged(function: Function, strips: Strips, tolerance: float) -> Strips:
+    """Join the many panels that closed in on each side of a jump, where one is as good."""
+    strips = strips.only(np.lexsort((strips.left, strips.row)))
+    allowed = tolerance * np.bincount(strips.row, strips.mass)
+    open_ = np.append(strips.row[1:] == strips.row[:-1], False)  # may it join the next one?
+    while open_.any():
+        index = np.arange(len(open_))
+        since = index - np.maximum.accumulate(np.where(open_, -1, index))
+        first = np.flatnonzero(open_ & (since % 2 == 1))
+        row, mass = strips.row[first], strips.mass[first] + strips.mass[first + 1]
+        both, error = _probed(function, row, strips.left[first], strips.right[first + 1])
+        good = error + abs(both.mass - mass) <= allowed[row]
+        open_[first], kept = open_[first + 1] & good, np.ones(len(open_), bool)
+        strips.right[first[good]], strips.mass[first[good]] = both.right[good], mass[good]
+        kept[first[good] + 1] = False
+        strips, open_ = strips.only(kept), open_[kept]
+    return strips
 
 
 def with_cuts(strips: Strips, cuts: Array) -> Strips:

@@ -243,7 +243,10 @@ class Drawn(PreparedModel):
             return {i: source.power / self._scattered for i, source in self._sources.items()}
         each = {index: self.tap_covariance(index) for index in self._sources}
         inverse = np.linalg.pinv(np.asarray(sum(each.values())), 1e-12, hermitian=True)
-        return {index: covariance @ inverse for index, covariance in each.items()}
+        weights = {index: covariance @ inverse for index, covariance in each.items()}
+        # The modes that were too weak to invert are shared out, so that the taps add up exactly.
+        rest = (np.eye(len(inverse)) - sum(weights.values())) / len(weights)
+        return {index: weight + rest for index, weight in weights.items()}
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:

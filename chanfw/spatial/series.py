@@ -131,7 +131,7 @@ def in_near_field(array: Steering, spectrum: AngularSpectrum) -> Array:
 
 
 def over_sphere(array: Steering, spectrum: Angles) -> Array:
-    """Return the matrix, of shape (1, n, n), for isotropic elements and a spectrum with elevation."""
+    """Return the matrix (1, n, n) of isotropic elements for a spectrum with elevation."""
     around, up = series_length(array.bandwidth(2)), series_length(array.bandwidth())
     total = np.zeros((1, len(array), len(array)), complex)
     for lobe in spectrum.lobes():

@@ -22,6 +22,7 @@ from chanfw.spectra.base import AngularSpectrum
 from chanfw.values import Array
 
 _ALONG, _ACROSS = 2e-11, 2e-10  # of the power, for each panel of a parallel and between parallels
+_MOST = 20  # jumps, kinks and peaks that are followed along one line
 _NEGLIGIBLE = 1e-15
 _ROUGH = 1e-6
 _STEPS = np.array([0, 1, 2, 4, 8, 16, -1, -2, -4, -8, -16])
@@ -30,8 +31,8 @@ _STEPS = np.array([0, 1, 2, 4, 8, 16, -1, -2, -4, -8, -16])
 class SphericalSpectrum(AngularSpectrum):
     """How power is spread over the sphere.
 
-    Implement `pdf`. You may supply `peaks`, `spatial_correlation` and `directions`. These take
-    and return radians. Coefficients, moments and `density` are those of the azimuth.
+    Implement `pdf`. You may supply `peaks`, `grid_lines`, `spatial_correlation` and `directions`.
+    These take and return radians. Coefficients, moments and `density` are the azimuth's.
     """
 
     @override
@@ -44,6 +45,10 @@ class SphericalSpectrum(AngularSpectrum):
     def peaks(self) -> Sequence[tuple[float, float, float]]:
         """Return the azimuth, elevation and width of each lobe that is narrower than 0.1°."""
         return ()
+
+    def grid_lines(self) -> tuple[ArrayLike, ArrayLike]:
+        """Return the azimuths and the elevations at which a table's density jumps or bends."""
+        return (), ()
 
     def spatial_correlation(self, separations: Array) -> Array | None:
         """Return E[exp(2πj d·u)] for separations d of shape (3, k), in wavelengths."""
@@ -98,13 +103,18 @@ class Sphere(Angles):
             up.append(
                 (elevation + width * _STEPS[abs(width * _STEPS) < 1]).clip(-np.pi / 2, np.pi / 2)
             )
+        if has_formula(self.spectrum, "grid_lines"):
+            azimuths, elevations = (np.ravel(each) for each in self.spectrum.grid_lines())
+            around.append(wrap(azimuths))
+            up.append(elevations.clip(-np.pi / 2, np.pi / 2))
         return np.unique(np.concatenate(around)), np.unique(np.concatenate(up))
 
-    def _parallels(self, heights: Array) -> tuple[Strips, Array]:
-        def along(row: Array, azimuth: Array) -> Array:
-            return self.values(azimuth, heights[row])
+    def _along(self, heights: Array, row: Array, azimuth: Array) -> Array:
+        return self.values(azimuth, heights[row])
 
-        return cubature.resolve(along, len(heights), self._edges[0], _ALONG)
+    def _parallels(self, heights: Array) -> tuple[Strips, Array]:
+        along, edges = functools.partial(self._along, heights), self._edges[0]
+        return cubature.resolve(along, len(heights), edges, _ALONG, _MOST)
 
     @lazy
     def _bands(self) -> tuple[Strips, float]:
@@ -119,7 +129,7 @@ class Sphere(Angles):
                 errors.append(error.max() / (totals[part].max() or 1))
             return np.asarray(totals * np.cos(elevation))
 
-        strips, error = cubature.resolve(across, 1, self._edges[1], _ACROSS, most=64)
+        strips, error = cubature.resolve(across, 1, self._edges[1], _ACROSS, _MOST)
         if (total := float(strips.mass.sum())) <= 0:
             raise ContractError(
                 f"{self._name}.pdf is zero wherever it was tried. If it is narrower than 0.1°, "
@@ -128,8 +138,10 @@ class Sphere(Angles):
         if (left_over := max(error[0] / total, *errors)) > _ROUGH:
             warn(
                 f"{self._name}.pdf could be integrated only to an accuracy of about "
-                f"{left_over:.0e}: it is singular, noisy or too rough. Smooth it."
+                f"{left_over:.0e}: it is singular, noisy or too rough. If it is a table, give "
+                "its lines in grid_lines()."
             )
+        strips = cubature.merged(across, strips, _ACROSS / 100)
         return strips.only(strips.mass > _NEGLIGIBLE * total), total
 
     def marginal(self, azimuth: Array) -> Array:
@@ -141,7 +153,7 @@ class Sphere(Angles):
         found = np.empty(len(azimuth))
         for part in blocks(len(azimuth), 256):
             count, function = len(azimuth[part]), functools.partial(meridian, azimuth[part])
-            strips = cubature.resolve(function, count, self._edges[1], _ALONG)[0]
+            strips = cubature.resolve(function, count, self._edges[1], _ALONG, _MOST)[0]
             found[part] = np.bincount(strips.row, strips.mass, count)
         return found / self._bands[1]
 
@@ -154,6 +166,8 @@ class Sphere(Angles):
                 self._parallels(rows[part])[0],
                 widths[part] * np.cos(rows[part]) / total,
             )
+            along = functools.partial(self._along, rows[part])
+            strips = cubature.merged(along, strips, _ALONG / 100)
             strips = strips.only(strips.mass * shares[strips.row] > _NEGLIGIBLE / 100)
             strips = cubature.with_cuts(strips, np.unique(wrap(edges)))
             ahead = cubature.node_count(strips, around) * (

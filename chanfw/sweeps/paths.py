@@ -9,6 +9,7 @@ import numpy as np
 from chanfw.errors import ChanfwError, brief, suggest
 from chanfw.link.cell import OF_LINK, Cell
 from chanfw.link.link import ENDS, Link
+from chanfw.spectra.base import AtDistance
 from chanfw.values import Value
 
 Path = tuple[str, ...]
@@ -52,6 +53,11 @@ def assign(target: Any, changes: list[Change], report: Report = len) -> Any:
     elif isinstance(target, Cell):  # and a link's parameter for that of every user
         changes = [
             c._replace(path=("links", "*", *c.path)) if c.path[0] in OF_LINK else c for c in changes
+        ]
+    elif isinstance(target, AtDistance):  # and a spectrum keeps its paths at a distance
+        own = target.parameters()
+        changes = [
+            c if c.path[0] in own else c._replace(path=("spectrum", *c.path)) for c in changes
         ]
     if isinstance(target, list | tuple | np.ndarray):
         return _assign_items(list(target), changes, report)

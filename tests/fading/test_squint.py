@@ -53,6 +53,15 @@ def test_a_path_across_a_band_is_that_of_larger_arrays(dtype, tolerance, both_ba
     assert_close(found[:20], [gain * matrix(1 + f / 1e9)[0] for f in hertz[:20]], tolerance)
 
 
+def test_a_near_line_of_sight_is_that_of_a_larger_world():
+    def link(scale, **options):
+        sight = cf.LineOfSight(300, 20, -35, 5, 10, distance=30 * scale, taper=True)
+        return cf.Link(cf.UCA(3, 2 * scale), cf.ULA(9, scale), line_of_sight=sight, **options)
+
+    found = cf.Iid().realize(link(1, **SQUINT), rng=1).frequency_response([0], [-1e8, 2e8])[0]
+    assert_close(found, [link(scale).direct.matrix for scale in (0.9, 1.2)])
+
+
 @pytest.mark.parametrize("form", ["link", "wrapped", "cell", "list", "changed", "reversed"])
 def test_grids_and_streams_have_it(form):
     other = WIDE.replace(beam_squint=False, gain_db=-3)

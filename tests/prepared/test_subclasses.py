@@ -257,3 +257,17 @@ def test_a_spectrum_that_replaces_its_definition_keeps_no_formula(parent, member
     link, right = cf.Link(ONE, cf.ULA(2), arrival=spectrum), special.j0(np.pi)
     assert_close(cf.correlation(link.rx, [spectrum] * 9)[:, 1, 0], right, 1e-9)
     assert_covariance(cf.Rays(5).sample(link, 4000, rng=1), [[1, right], [right, 1]])
+
+
+def test_a_plugin_s_taps_add_up_to_its_draws_also_in_modes_too_weak_to_invert():
+    @attrs.frozen
+    class Hidden(cf.ChannelGenerator):
+        def draw(self, link, size, rng):
+            return cf.Kronecker().draw(link, size, rng)
+
+    clusters = [cf.Cluster(arrival=cf.Gaussian(9 * i, 2), delay_s=i * 1e-7) for i in range(2)]
+    prepared = cf.prepare(Hidden(), cf.Link(cf.ULA(1), cf.ULA(16, 0.2), clusters))
+    taps = sum(
+        block.values.sum(axis=1) for block in prepared.taps(9, np.random.default_rng(1), "D")
+    )
+    assert_close(taps, prepared.draw(9, np.random.default_rng(1), "D"), 1e-9)

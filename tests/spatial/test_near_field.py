@@ -225,8 +225,9 @@ def test_a_file_a_sweep_and_saved_results(tmp_path):
         "line_of_sight.distance" = [5, inf]
         "arrival.distance" = [3, 30]
         beam_squint = [true, false]
+        "arrival.kappa" = [50, 1e12]
     """)
     results = cf.Scenario.load(tmp_path / "near.toml").run(50, rng=1)
-    assert len(set(results.value().ravel())) == 8
+    assert len(set(results.value().ravel())) == 16
     results.save(tmp_path / "near.json")
     assert cf.Results.load(tmp_path / "near.json").scenario.run().rows == results.rows

@@ -78,6 +78,32 @@ def test_a_cap_with_a_sharp_edge(elevation, tolerance):
     assert_close(found[1, 0], expected, tolerance)
 
 
+class Table(cf.SphericalSpectrum):
+    """Cells of 12° in azimuth, for the upper half."""
+
+    powers = np.random.default_rng(1).random(30)
+
+    def pdf(self, azimuth, elevation):
+        return self.powers[(np.degrees(azimuth) // 12).astype(int) % 30] * (elevation > 0)
+
+
+def test_a_table_warns_until_it_gives_its_lines():
+    class Lined(Table):
+        def grid_lines(self):
+            return np.radians(range(0, 360, 12)), [0]
+
+    cells = [cf.Uniform(12 * i + 6, 12**0.5) for i in range(30)]
+    upper = cf.Mixture(cells, Table.powers).with_elevation(Upper())
+    assert_close(cf.correlation(ARRAY, Lined()), expected := cf.correlation(ARRAY, upper), 1e-9)
+    with pytest.warns(cf.ChanfwWarning, match="give its lines in grid_lines"):
+        assert_close(cf.correlation(ARRAY, Table()), expected, 5e-3)
+
+
+class Upper(cf.AngularSpectrum):
+    def pdf(self, azimuth):
+        return np.cos(azimuth).clip(0) * (azimuth > 0)
+
+
 def test_doppler_over_the_whole_sphere_is_flat():
     link = cf.Link(cf.ULA(1), cf.ULA(1), arrival=Lobe(0, 0, 1e-9), doppler_hz=100, motion_deg=30)
     for model in (cf.Kronecker(), cf.Rays(8)):
