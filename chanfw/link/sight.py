@@ -8,7 +8,7 @@ import numpy as np
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.squint import Squint
 from chanfw.link.views import End, Wave
-from chanfw.numerics.phasors import phasor
+from chanfw.numerics.phasors import frame, phasor
 from chanfw.ranges import Range, shortening
 from chanfw.values import Array
 
@@ -16,20 +16,10 @@ from chanfw.values import Array
 _FACING = np.array([1, -1])
 
 
-def _frame(azimuth_deg: float, elevation_deg: float) -> Array:
-    """Return unit vectors towards the other end, across and upward, as rows."""
-    (cos, sin), (level, rise) = (
-        (math.cos(math.radians(x)), math.sin(math.radians(x))) for x in (azimuth_deg, elevation_deg)
-    )
-    return np.array(
-        [[level * cos, level * sin, rise], [-sin, cos, 0], [-rise * cos, -rise * sin, level]]
-    )
-
-
 def _plane(ends: tuple[End, End], frames: list[Array], scales: Array) -> Array:
     rx, tx = (
-        end.steering(frame[0, :, None].repeat(len(scales), 1), scale=scales)
-        for end, frame in zip(ends, frames, strict=True)
+        end.steering(axes[0, :, None].repeat(len(scales), 1), scale=scales)
+        for end, axes in zip(ends, frames, strict=True)
     )
     both = min(len(rx), len(tx))
     return np.asarray(np.einsum("pas,p,pbs->sab", rx[:both], _FACING[:both], tx[:both]))
@@ -68,16 +58,16 @@ def _matrices(
 
 
 def _frames(sight: LineOfSight) -> list[Array]:
-    return [
-        _frame(sight.arrival_deg, sight.arrival_elevation_deg),
-        _frame(sight.departure_deg, sight.departure_elevation_deg),
-    ]
+    """Return, at each end, unit vectors towards the other end, across and upward."""
+    arrival = sight.arrival_deg, sight.arrival_elevation_deg
+    departure = sight.departure_deg, sight.departure_elevation_deg
+    return [frame(*map(math.radians, angles)) for angles in (arrival, departure)]
 
 
 def direct_wave(ends: tuple[End, End], sight: LineOfSight, squint_hz: float | None) -> Wave:
     """Return the wave, which squints if a carrier is given."""
     at = functools.partial(_matrices, ends, sight, squint_hz or 1)
-    shift = sum(end.velocity @ frame[0] for end, frame in zip(ends, _frames(sight), strict=True))
+    shift = sum(end.velocity @ axes[0] for end, axes in zip(ends, _frames(sight), strict=True))
     squint = None
     if squint_hz:
         squint = Squint(at, sum(end.steering.reach for end in ends) / squint_hz, squint_hz)

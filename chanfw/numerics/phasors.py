@@ -40,6 +40,13 @@ def unit_vectors(azimuth: Array, elevation: Array | None) -> Array:
     return vectors
 
 
+def frame(azimuth: float, elevation: float) -> Array:
+    """Return unit vectors along a direction, across it and upward, as rows."""
+    (cos, sin), (level, rise) = ((math.cos(x), math.sin(x)) for x in (azimuth, elevation))
+    along, upward = [level * cos, level * sin, rise], [-rise * cos, -rise * sin, level]
+    return np.array([along, [-sin, cos, 0], upward])
+
+
 def _coarse_and_fine(turns: Array, count: int) -> tuple[Array, Array]:
     """Write m as a · step + b, so that `count` harmonics take only 2 √count exponentials."""
     orders = np.arange(math.isqrt(count - 1) + 1)

@@ -18,8 +18,9 @@ from chanfw.memo import lazy
 from chanfw.numerics import singular, streams
 from chanfw.numerics.hermitian import stacked, unstacked
 from chanfw.numerics.threads import single_blas
+from chanfw.prepared.carrier import AtCarrier
 from chanfw.prepared.generator import PreparedGenerator
-from chanfw.prepared.model import AtCarrier, PreparedModel, check_covariance
+from chanfw.prepared.model import PreparedModel, check_covariance
 from chanfw.prepared.modes import Mixer, Modes
 from chanfw.prepared.processes import SINUSOIDS, gaussian_part
 from chanfw.prepared.taps import Taps, check_realization

@@ -16,7 +16,6 @@ from chanfw.fading.fading import Fading
 from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Lines
-from chanfw.link.squint import Squint
 from chanfw.link.views import Wave
 from chanfw.members import returned
 from chanfw.memo import lazy
@@ -322,29 +321,6 @@ class Gained(_Transformed):
     @override
     def covariance(self, lag_s: float = 0) -> Array:
         return self._amplitude**2 * self.inner.covariance(lag_s)
-
-
-class AtCarrier(Wrapper):
-    """A `model` that cannot follow its link's beam squint, and so refuses other frequencies."""
-
-    def __init__(self, inner: PreparedModel, link: Link, model: object) -> None:
-        super().__init__(inner)
-        self.link, self._refusal = (
-            link,
-            Squint.refused(type(model).__name__, link.squint_carrier_hz or 0),
-        )
-
-    @override
-    def fill(self, channels: Array, rng: np.random.Generator) -> None:
-        self.inner.fill(channels, rng)
-
-    @override
-    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        return (block._replace(squint=self._refusal) for block in self.inner.taps(size, rng, dtype))
-
-    @override
-    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
-        return self.inner.realize(size, rng, dtype).with_squint(self._refusal)
 
 
 class _Plus(Wrapper):

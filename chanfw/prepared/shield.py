@@ -17,7 +17,8 @@ from chanfw.link.cell import Cell, is_list
 from chanfw.link.link import Link
 from chanfw.link.squint import Squint
 from chanfw.memo import Memo
-from chanfw.prepared.model import AtCarrier, Gained, PreparedModel
+from chanfw.prepared.carrier import AtCarrier
+from chanfw.prepared.model import Gained, PreparedModel
 
 ROUTES = frozenset({"draw", "sample", "covariance", "realize", "on_link"})
 

@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
+from chanfw.numerics.phasors import frame
 from chanfw.spectra.angles import Angles, Nodes, has_formula, view
 from chanfw.spectra.sphere import Sphere, SphericalSpectrum
 from chanfw.values import Array
@@ -43,14 +44,6 @@ class VonMisesFisher(SphericalSpectrum):
             self.mean_elevation_deg
         )
 
-    @property
-    def _axes(self) -> Array:
-        """The mean direction, and two across it, as rows."""
-        (cos, sin), (level, rise) = ((math.cos(x), math.sin(x)) for x in self._mean)
-        return np.array(
-            [[level * cos, level * sin, rise], [-sin, cos, 0], [-rise * cos, -rise * sin, level]]
-        )
-
     @override
     def pdf(self, azimuth: Array, elevation: Array) -> Array:  # type: ignore[override]
         """Return the density, per steradian."""
@@ -71,7 +64,7 @@ class VonMisesFisher(SphericalSpectrum):
         """Return κ sinh s / (s sinh κ), in a form that neither overflows nor cancels."""
         scale = max(1, self.kappa)
         kappa, phases = self.kappa / scale, 2 * np.pi * separations
-        change = 2j * kappa * (self._axes[0] @ phases) - (phases**2).sum(axis=0) / scale
+        change = 2j * kappa * (frame(*self._mean)[0] @ phases) - (phases**2).sum(axis=0) / scale
         root = np.sqrt(kappa**2 + change / scale)
         excess = change / np.where(root + kappa == 0, 1, root + kappa)
         return np.asarray(np.exp(excess) * _mean_of_exp(scale * root) / _mean_of_exp(self.kappa))
@@ -85,7 +78,7 @@ class VonMisesFisher(SphericalSpectrum):
     def about_mean(self, versine: Array, turns: Array) -> tuple[Array, Array]:
         """Return the directions with these 1 - cos β, at these turns about the mean."""
         across = np.sqrt((versine * (2 - versine)).clip(0)) * np.exp(2j * np.pi * turns)
-        x, y, z = self._axes.T @ [1 - versine, across.real, across.imag]
+        x, y, z = frame(*self._mean).T @ [1 - versine, across.real, across.imag]
         return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
 
 
