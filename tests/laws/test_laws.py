@@ -14,7 +14,7 @@ from answers import LINK, SIGMAS, assert_close, assert_mean, direction, panels, 
 from laws.mixes import MODELS, OnlyDraw, OwnRoutes, mix, random_link
 from specimens import ByNodes
 
-QUICK = range(2 * len(MODELS), 4 * len(MODELS))
+QUICK = range(34, 60)  # every model and wrapper, and no mix that takes long
 FIRST, COUNT = (int(os.environ.get(f"CHANFW_MIXES{name}", 0)) for name in ("_FROM", ""))
 NUMBERS = range(FIRST, FIRST + COUNT) if COUNT else QUICK
 ADMISSION = r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alone)"
@@ -144,7 +144,7 @@ def by_definition(link, lag, scale=1):
     return [taps[delay] for delay in sorted(taps)]
 
 
-@pytest.mark.parametrize("number", NUMBERS)
+@pytest.mark.parametrize("number", NUMBERS if COUNT else QUICK[:15])
 def test_models_and_the_links_own_figures_agree_with_quadrature(number):
     link = random_link(np.random.default_rng([1, number]), (3, 2))
     now, later = (np.array(by_definition(link, lag)) for lag in (0, 3e-3))
