@@ -96,7 +96,7 @@ def test_the_reflecting_surface():
 
 
 def test_a_surface_s_eigenvalues():
-    for side, spacing, count, *expected in numbers("surface_rank.csv")[:2]:
+    for side, spacing, count, *expected in numbers("surface_rank.csv"):
         matrix = cf.correlation(cf.UPA(side, side, spacing), cf.VonMisesFisher(0, 0, 0))
         assert abs(matrix.imag).max() < 1e-12
         values = np.linalg.eigvalsh(matrix.real)[::-1][: int(count)]
