@@ -3,8 +3,6 @@
 from collections import deque
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from chanfw import limits
 from chanfw.engine.task import Task
 from chanfw.link.cell import Cell
@@ -17,7 +15,7 @@ from chanfw.numerics.threads import single_blas
 from chanfw.prepared.generator import prepare
 from chanfw.prepared.model import PreparedModel
 from chanfw.prepared.taps import chunk_length
-from chanfw.results.outcome import CDF_LEVELS, Answer, Key
+from chanfw.results.outcome import Answer, Key, quantiles_of
 from chanfw.results.settings import Settings
 from chanfw.sweeps.setups import Setup
 
@@ -232,6 +230,6 @@ class Job:
         if last or Z95 * estimate.stderr <= (tolerance or 0):
             quantiles = None
             if (first := metric.first_values(own)) is not None:
-                quantiles = tuple(np.sort(first)[(CDF_LEVELS * len(first)).astype(int)].tolist())
+                quantiles = quantiles_of(first)
             self.answers[key] = Answer(estimate, 0 if exact else self.merged, quantiles, users)
             del self._open[key]

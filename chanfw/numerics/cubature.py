@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chanfw.numerics.quadrature import legendre, probe
+from chanfw.numerics.quadrature import PANEL_PHASE, legendre, probe
 from chanfw.values import Array
 
 _CLOSER = 8  # pieces of each first panel, which show what that panel's own points miss
-_PHASE, _SMALL = 40, 6  # radians of oscillation that 32 and 16 Gauss points take
+_SMALL = 6  # radians of oscillation that 16 Gauss points take
 
 Function = Callable[[Array, Array], Array]  # of row numbers and places, alike in shape
 
@@ -99,14 +99,14 @@ def with_cuts(strips: Strips, cuts: Array) -> Strips:
 
 def node_count(strips: Strips, bandwidth: float) -> int:
     """Bound the number of `gauss_nodes`."""
-    return int(32 * ((strips.right - strips.left) * bandwidth // _PHASE + 1).sum())
+    return int(32 * ((strips.right - strips.left) * bandwidth // PANEL_PHASE + 1).sum())
 
 
 def gauss_nodes(strips: Strips, bandwidth: float) -> tuple[Array, Array, Array]:
     """Return rows, places and weights for the function times oscillations up to a bandwidth."""
     phase, found = (strips.right - strips.left) * bandwidth, []
     for own, order in ((phase <= _SMALL, 16), (phase > _SMALL, 32)):
-        row, left, right = _cut(strips.only(own), (phase[own] // _PHASE).astype(int) + 1)
+        row, left, right = _cut(strips.only(own), (phase[own] // PANEL_PHASE).astype(int) + 1)
         (points, weights), width = legendre(order), right - left
         places = left[:, None] + np.outer(width, points)
         found.append((row.repeat(order), places.ravel(), np.outer(width, weights).ravel()))

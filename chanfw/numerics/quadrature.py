@@ -12,7 +12,7 @@ _DEGREE = 16
 _LEVELS = 11  # the first look takes 2**11 panels, with no gap over 0.02°
 _TOLERANCE = 2e-14  # of the whole integral, for each panel
 _MOST_PANELS = 200_000
-_PHASE = 40  # radians of oscillation that a 32-point Gauss rule takes on one panel
+PANEL_PHASE = 40  # radians of oscillation that a 32-point Gauss rule takes on one panel
 
 
 class Panels(NamedTuple):
@@ -103,7 +103,7 @@ def legendre(order: int) -> tuple[Array, Array]:
 
 def gauss_rule(edges: Array, bandwidth: float = 0, order: int = 32) -> tuple[Array, Array]:
     """Return nodes and weights for the panels' function times exp(jmx), |m| ≤ bandwidth."""
-    edges = subdivide(edges, (np.diff(edges) * bandwidth // _PHASE).astype(int) + 1)
+    edges = subdivide(edges, (np.diff(edges) * bandwidth // PANEL_PHASE).astype(int) + 1)
     points, weights = legendre(order)
     width = np.diff(edges)
     return (edges[:-1, None] + np.outer(width, points)).ravel(), np.outer(width, weights).ravel()

@@ -13,10 +13,9 @@ from chanfw.link.link import ENDS, Link
 from chanfw.numerics import backend
 from chanfw.numerics.factors import dense_times, toeplitz_times
 from chanfw.numerics.phasors import unit_vectors
-from chanfw.numerics.products import sum_rays
 from chanfw.numerics.streams import complex_normal
 from chanfw.numerics.threads import blocks
-from chanfw.prepared.ray_sums import ray_sum, with_gains
+from chanfw.prepared.ray_paths import Paths
 from chanfw.spatial import series
 from chanfw.spatial.integrals import bandwidth, toeplitz_view
 from chanfw.spatial.matrix import correlation
@@ -177,13 +176,7 @@ def ray_draws(
     for part in blocks(rows, 2**16 // (count * (rx + tx))):
         nowhere = np.zeros((3, gains[part].size))
         own = tuple(nowhere if u is None else u[:, part].reshape(3, -1) for u in directions)
-        if rx * tx <= 256 and backend.kernels():
-            channels[part] = sum_rays(tuple(v.coordinates for v in views), own, gains[part])
-        else:
-            left, right = (
-                v(u).reshape(1, len(v), -1, count) for v, u in zip(views, own, strict=True)
-            )
-            channels[part] = ray_sum(*with_gains(left, right, gains[None, None, part]))
+        channels[part] = Paths(tuple([v] for v in views), own, gains[None, None, part]).summed()
     return _with_sight(_summed(channels.reshape(-1, size, rx, tx), clusters.owners), links)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from chanfw.measuring.of_trials import bound
 from chanfw.measuring.tallies import Estimate, Moments
-from chanfw.results.outcome import CDF_LEVELS, Answer
+from chanfw.results.outcome import Answer, quantiles_of
 
 _SEEN = {"upper bound": 0.0, "lower bound": 1.0}  # the share of events behind each bound
 
@@ -33,12 +33,11 @@ def _estimate(estimates: Sequence[Estimate]) -> Estimate:
 
 def pooled(answers: Sequence[Answer]) -> Answer:
     """Return the mean over the drops, with the trials and the users of them all."""
-    values = np.sort([value for answer in answers for value in answer.quantiles or ()])
-    quantiles = values[(CDF_LEVELS * len(values)).astype(int)].tolist() if len(values) else ()
+    values = np.array([value for answer in answers for value in answer.quantiles or ()])
     users = itertools.chain.from_iterable(answer.users or () for answer in answers)
     return Answer(
         _estimate([answer.estimate for answer in answers]),
         sum(answer.trials for answer in answers),
-        tuple(quantiles) or None,
+        quantiles_of(values) if len(values) else None,
         tuple(users) or None,
     )

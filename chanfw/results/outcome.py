@@ -15,6 +15,11 @@ CDF_LEVELS = (np.arange(100) + 0.5) / 100
 DETAILS = ("route", "trials", "noise_floor")
 
 
+def quantiles_of(values: Array) -> tuple[float, ...]:
+    """Return the quantiles at `CDF_LEVELS` of one or more values."""
+    return tuple(np.sort(values)[(CDF_LEVELS * len(values)).astype(int)].tolist())
+
+
 class Key(NamedTuple):
     """One number of a study."""
 
