@@ -23,6 +23,7 @@ from .errors import (
     UnsupportedLinkError as UnsupportedLinkError,
 )
 from .fading.fading import Fading as Fading
+from .fading.joined import map_fading as map_fading
 from .fading.stream import Stream as Stream
 from .files.access import read_text as read_text
 from .fitting.angles import bartlett as bartlett, capon as capon, fit_clusters as fit_clusters
@@ -43,6 +44,7 @@ from .link.doppler import (
     JakesDoppler as JakesDoppler,
 )
 from .link.link import Link as Link
+from .link.traced import link_from_paths as link_from_paths
 from .link.views import End as End, Tap as Tap, Term as Term, Wave as Wave
 from .measuring.base import (
     CovarianceMetric as CovarianceMetric,
@@ -76,6 +78,7 @@ from .metrics.water_filling import WaterFillingCapacity as WaterFillingCapacity
 from .metrics.wideband import WidebandCapacity as WidebandCapacity
 from .models.abdi_kaveh import AbdiKaveh as AbdiKaveh
 from .models.exponential import Exponential as Exponential
+from .models.fixed_paths import FixedPaths as FixedPaths
 from .models.full_covariance import FullCovariance as FullCovariance
 from .models.iid import Iid as Iid
 from .models.kronecker import Kronecker as Kronecker
@@ -106,9 +109,10 @@ from .prepared.modes import Modes as Modes
 from .prepared.taps import Taps as Taps
 from .ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from .readers.channels import read_channels as read_channels
-from .readers.paths import read_paths as read_paths
+from .readers.layout import read_table as read_table
+from .readers.paths import read_links as read_links, read_paths as read_paths
 from .readers.profiles import read_positions as read_positions, read_spectrum as read_spectrum
-from .readers.table import Table as Table, read_table as read_table
+from .readers.table import Table as Table
 from .registry import (
     Registry as Registry,
     default_registry as default_registry,

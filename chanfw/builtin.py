@@ -36,6 +36,7 @@ _CLASSES: dict[str, Any] = {
     "gaussian-doppler": cf.GaussianDoppler,
     "bell-doppler": cf.BellDoppler,
     "rays": cf.Rays,
+    "fixed-paths": cf.FixedPaths,
     "kronecker": cf.Kronecker,
     "exponential": cf.Exponential,
     "iid": cf.Iid,
@@ -95,6 +96,8 @@ def chanfw_register(registry: cf.Registry) -> None:
     examples = _examples()
     for name, component in _CLASSES.items():
         registry.add(name, component, example=examples.get(name))
+    paths = {"tx": cf.ULA(1), "rx": cf.ULA(3), "gains": [1, 0.5j], "arrival_deg": [30, -10]}
+    registry.add("paths", cf.link_from_paths, makes=cf.Link, example=paths)
     registry.add("spectrum-file", cf.read_spectrum, makes=cf.Tabulated)
     registry.add("positions-file", cf.read_positions, makes=cf.Positions)
     registry.add("paths-file", cf.read_paths, makes=cf.Link)

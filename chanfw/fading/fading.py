@@ -1,6 +1,7 @@
 """A realisation of a channel."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -64,6 +65,8 @@ class Fading:
         self.dtype = np.dtype(dtype)
         self.max_doppler_hz = max((float(abs(part.shift).max()) for part in parts), default=0.0)
         """The largest Doppler shift in the realisation."""
+        self.band_limited = True
+        """Whether nothing in it varies faster than that, so that it can be interpolated."""
 
     @classmethod
     def from_sinusoids(
@@ -203,15 +206,19 @@ class Fading:
         parts = [part.transformed(change) for part in self._parts]
         return self._with(parts, self.squint and self.squint.then(change))
 
-    def plus(self, wave: Wave) -> "Fading":
-        """Return the realisation with a wave added."""
-        flat = wave.matrix.astype(self.dtype).ravel()
-        gains = np.broadcast_to(flat, (self._batch, 1, flat.size))
-        part = matrix_waves(wave.tap, np.full((self._batch, 1), wave.doppler_hz), gains)
-        squint = Squint.of_all(
-            functools.partial(_with_wave, self, wave), [self.squint, wave.squint]
-        )
-        return self._with([*self._parts, part._replace(fixed=True)], squint)
+    def plus(self, wave: Wave, *more: Wave) -> "Fading":
+        """Return the realisation with waves added."""
+        waves, parts = (wave, *more), list(self._parts)
+        for tap, each in itertools.groupby(waves, lambda own: own.tap):
+            shifts, flat = zip(*((w.doppler_hz, w.matrix.ravel()) for w in each), strict=True)
+            gains = np.array(flat, self.dtype)
+            batch = (
+                np.tile(shifts, (self._batch, 1)),
+                np.broadcast_to(gains, (self._batch, *gains.shape)),
+            )
+            parts.append(matrix_waves(tap, *batch)._replace(fixed=True))
+        at = functools.partial(_with_waves, self, waves)
+        return self._with(parts, Squint.of_all(at, [self.squint, *(w.squint for w in waves)]))
 
     def with_squint(self, squint: Squint) -> "Fading":
         """Return it with given taps (offsets, batch, times, taps, rx, tx) at other frequencies."""
@@ -250,7 +257,7 @@ class Fading:
         start, span, count = times.min(), float(np.ptp(times)), len(self.delays_s)
         nodes = interpolation.node_count(self.max_doppler_hz * span, self.dtype)
         # In real multiplications for each result: 4 for each tap, and 2 for each node.
-        if 4 * count * nodes / len(times) + 2 * nodes > 3.6 * count:
+        if not self.band_limited or 4 * count * nodes / len(times) + 2 * nodes > 3.6 * count:
             taps = self._taps(times)
             sum_taps(delaying, taps.reshape(*taps.shape[:3], -1), out)
         else:
@@ -319,11 +326,12 @@ class Fading:
         return pieces
 
 
-def _with_wave(fading: Fading, wave: Wave, offsets_hz: Array, times_s: Array) -> Array:
+def _with_waves(fading: Fading, waves: Sequence[Wave], offsets_hz: Array, times_s: Array) -> Array:
     taps = np.array(at_offsets(fading, offsets_hz, times_s))
-    matrices = wave.squint.at(offsets_hz) if wave.squint else wave.matrix[None]
-    turning = phasor(turns_after(np.array(wave.doppler_hz), times_s))
-    taps[:, :, :, wave.tap] += matrices[:, None, None] * turning[:, None, None]
+    for wave in waves:
+        matrices = wave.squint.at(offsets_hz) if wave.squint else wave.matrix[None]
+        turning = phasor(turns_after(np.array(wave.doppler_hz), times_s))
+        taps[:, :, :, wave.tap] += matrices[:, None, None] * turning[:, None, None]
     return taps
 
 

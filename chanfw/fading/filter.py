@@ -68,7 +68,7 @@ class TapFilter:
     def _fft_length(self, count: int) -> int:
         """Return the length for filtering by FFT, or 0 where sample by sample is quicker."""
         memory = self.memory
-        if memory == 0 or count < 32:
+        if memory == 0 or count < 32 or not self._fading.band_limited:
             return 0
         length = 1 << (min(count + memory, max(_SEGMENT, 4 * memory)) - 1).bit_length()
         while length > memory + 16 and self._nodes(length - memory) > _MOST_NODES:
@@ -85,7 +85,7 @@ class TapFilter:
             return flattened(self._fading, self._fading.at(times))
 
         length = min(2.0**40, _CYCLES * self._rate / (self._fading.max_doppler_hz or 1e-30))
-        if length < 2048:
+        if length < 2048 or not self._fading.band_limited:
             return exact(samples)
         index = (samples // length).astype(int)
         parts = []

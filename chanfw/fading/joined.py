@@ -14,8 +14,25 @@ from chanfw.fading.fading import Fading
 from chanfw.fading.signals import Piece, at_offsets, flattened
 from chanfw.link.squint import Squint
 from chanfw.link.views import Wave
+from chanfw.members import returned
 from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.values import Array
+
+
+@attrs.frozen
+class _Mapping:
+    """Any function of taps, as they are or `turned` to be seen from the other end."""
+
+    function: Callable[[Array], Array]
+    turned: bool = False
+
+    def __call__(self, taps: Array) -> Array:
+        given = transposed(taps) if self.turned else taps
+        mapped = returned(self, "function", self.function(given), given.shape).astype(taps.dtype)
+        return transposed(mapped) if self.turned else mapped
+
+    def transposed(self) -> "_Mapping":
+        return _Mapping(self.function, not self.turned)
 
 
 class Joined(Fading):
@@ -30,7 +47,7 @@ class Joined(Fading):
         pieces: Sequence[Piece],
         shape: tuple[int, int],
         batch_shape: tuple[int, ...],
-        change: Sandwich | None = None,
+        change: Sandwich | _Mapping | None = None,
     ) -> None:
         own: list[Fading] = [piece.channel for piece in pieces]
         delays = np.unique(np.concatenate([fading.delays_s for fading in own]))
@@ -38,6 +55,8 @@ class Joined(Fading):
         super().__init__([], delays, shape, batch_shape[0] if batch_shape else None, dtype)
         self._batch, self.batch_shape = math.prod(batch_shape), batch_shape
         self.max_doppler_hz = max(fading.max_doppler_hz for fading in own)
+        bent = isinstance(change, _Mapping) and self.max_doppler_hz
+        self.band_limited = not bent and all(fading.band_limited for fading in own)
         self._placed, self._change, self._members = list(pieces), change, tuple(own)
         self.squint = Squint.of_all(self._at_offsets, (fading.squint for fading in own))
 
@@ -69,9 +88,11 @@ class Joined(Fading):
         return self._whole([Piece(self)], Sandwich(self.shape, left, right))
 
     @override
-    def plus(self, wave: Wave) -> Fading:
-        fixed = Fading([], self.delays_s[[wave.tap]], self.shape, self._batch, self.dtype)
-        return self._whole([*self.pieces(), Piece(fixed.plus(attrs.evolve(wave, tap=0)))])
+    def plus(self, wave: Wave, *more: Wave) -> Fading:
+        taps = sorted({own.tap for own in (wave, *more)})
+        fixed = Fading([], self.delays_s[taps], self.shape, self._batch, self.dtype)
+        waves = (attrs.evolve(own, tap=taps.index(own.tap)) for own in (wave, *more))
+        return self._whole([*self.pieces(), Piece(fixed.plus(*waves))])
 
     @override
     def with_squint(self, squint: Squint) -> Fading:
@@ -147,3 +168,20 @@ class Joined(Fading):
             sent = symbols[batch, :, :, columns]
             sent = sent.reshape(*own.batch_shape, *sent.shape[1:])
             received[batch, :, :, rows] += flattened(own, own.apply_ofdm(sent, times, frequencies))
+
+
+def map_fading(fading: Fading, function: Callable[[Array], Array]) -> Fading:
+    """Return a realisation whose taps are a function of another's at the same time.
+
+    The function takes and returns shape (..., taps, rx, tx), and need not be linear. On a moving
+    link a stream then evaluates it for every sample, which is slow.
+
+    >>> import chanfw as cf
+    >>> fading = cf.Iid().realize(cf.Link(cf.ULA(1), cf.ULA(2), doppler_hz=10), rng=1)
+    >>> abs(map_fading(fading, lambda taps: taps / abs(taps)).at([0.3])).round(9).ravel()
+    array([1., 1.])
+    """
+    fields.instance(Fading).on("fading", fading)
+    whole = Joined([Piece(fading)], fading.shape, fading.batch_shape, _Mapping(function))
+    vars(whole)["_members"] = (whole,)
+    return whole

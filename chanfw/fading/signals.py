@@ -26,6 +26,7 @@ class Channel(Protocol):
     batch_shape: tuple[int, ...]
     dtype: np.dtype[Any]
     max_doppler_hz: float
+    band_limited: bool
     squint: Squint | None
 
     def at(self, times_s: ArrayLike) -> Array:

@@ -14,6 +14,7 @@ from chanfw.errors import ChanfwError, brief, explain
 PathLike = str | os.PathLike[str]
 
 TEXT_LIMIT = 2**26
+_PIECE = 2**18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,10 +50,42 @@ def read_text(path: PathLike, *, limit: float = TEXT_LIMIT) -> str:
     with as_path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         data = b"" if size > limit else file.read(size + 1 if size else TEXT_LIMIT + 1)
-    if max(size, len(data)) > limit:
+    _check_size(path, max(size, len(data)), limit)
+    return _decoded(path, data)
+
+
+def text_pieces(path: PathLike, limit: float) -> Iterator[str]:
+    """Yield what `read_text` returns, in pieces of whole lines, so that it need not be held."""
+    with as_path(path).open("rb") as file:
+        _check_size(path, size := os.fstat(file.fileno()).st_size, limit)
+        if size <= _PIECE or b"\0" in file.read(400):  # two or four bytes a letter
+            text, start = read_text(path, limit=min(limit, 4 * TEXT_LIMIT)), 0
+            while start < len(text):
+                stop = text.find("\n", start + _PIECE) + 1 or len(text)
+                yield text[start:stop]
+                start = stop
+            return
+        file.seek(0)
+        rest = b""
+        while more := file.read(_PIECE):
+            data = rest + more
+            end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -2) + 1
+            if not end and len(data) > 16 * _PIECE:
+                raise ChanfwError(f"{path} has a line of over 4 MiB. Check the file name.")
+            yield _decoded(path, data[:end])
+            rest = data[end:]
+        yield _decoded(path, rest)
+
+
+def _check_size(path: PathLike, size: int, limit: float) -> None:
+    if size > limit:
         raise ChanfwError(
-            f"{path} is larger than the limit of {limit / 2**20:,.0f} MiB. Check the file name."
+            f"{path} is larger than the limit of {limit / 2**20:,.0f} MiB. Check the file name, "
+            "or save it in parts."
         )
+
+
+def _decoded(path: PathLike, data: bytes) -> str:
     encoding = _encoding(data)
     try:
         text = data.decode(encoding, "replace" if encoding == "cp1252" else "strict")
@@ -64,6 +97,8 @@ def read_text(path: PathLike, *, limit: float = TEXT_LIMIT) -> str:
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
     if "\0" in text:
         raise ChanfwError(f"{path} is not a text file. Check the file name, or save it as text.")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -17,6 +17,8 @@ from chanfw.errors import ChanfwError, warn
 from chanfw.files.access import PathLike, check_writable
 from chanfw.formats import documents
 from chanfw.formats.codec import encode
+from chanfw.link.cell import Cell
+from chanfw.link.link import Link
 from chanfw.measuring.tallies import CovarianceSums, Distribution, Estimate, Moments
 from chanfw.registry import Registry
 from chanfw.results.outcome import Answer, Key
@@ -81,6 +83,14 @@ def _contents(setups: Sequence[Setup], registry: Registry) -> tuple[str, Digeste
     return digester(parts), digester
 
 
+def _without_phases(link: Any) -> Any:
+    if isinstance(link, Cell):
+        return link.replace(links=[_without_phases(each) for each in link.links])
+    if isinstance(link, Link) and any(each.phase_deg is not None for each in link.clusters):
+        return link.replace(clusters=[each.replace(phase_deg=None) for each in link.clusters])
+    return link
+
+
 def saved_seed(path: PathLike) -> int | None:
     """Return the seed of a checkpoint, if the file is there."""
     if not check_writable(path).exists():
@@ -106,7 +116,11 @@ class Checkpoint:
         self._settings = settings
         if check_writable(path).exists():
             with documents.reading(path, "checkpoint") as content:
-                self._read(content, len(setups))
+                ours = self._study, contents
+                if "phases" not in content:  # its release read no phases, and had no use for any
+                    plain = [setup._replace(link=_without_phases(setup.link)) for setup in setups]
+                    ours = _fingerprint(plain, registry), _contents(plain, registry)[0]
+                self._read(content, len(setups), *ours)
         elif self._digester.blind:
             warn(f"{path} will not be resumed: {self._blindness()}")
 
@@ -116,7 +130,7 @@ class Checkpoint:
             "only data and functions in models, arrays and metrics."
         )
 
-    def _compare_code(self, content: dict[str, Any]) -> None:
+    def _compare_code(self, content: dict[str, Any], contents: str) -> None:
         """Refuse or warn of what the names and parameters do not show."""
         if self._digester.blind:
             raise ChanfwError(f"this checkpoint cannot be resumed: {self._blindness()}")
@@ -127,7 +141,7 @@ class Checkpoint:
                     "If you changed any, delete it and start again."
                 )
             return
-        if self._contents[0] not in content["contents"]:
+        if contents not in content["contents"]:
             raise ChanfwError(
                 "this checkpoint is of a different study: the code of a part differs, or a value "
                 "that the code holds, or the version of Python. Give another file name, or delete "
@@ -143,7 +157,7 @@ class Checkpoint:
                 "numbers have too, delete the checkpoint and start again."
             )
 
-    def _read(self, content: dict[str, Any], count: int) -> None:
+    def _read(self, content: dict[str, Any], count: int, study: str, contents: str) -> None:
         theirs = Settings(**content["settings"])
         ours = attrs.asdict(self._settings)
         differences = [
@@ -151,14 +165,14 @@ class Checkpoint:
             for name, value in attrs.asdict(theirs).items()
             if value != ours[name]
         ]
-        if content["study"] != self._study or len(content["jobs"]) != count:
+        if content["study"] != study or len(content["jobs"]) != count:
             differences.append("its link, models, metrics or sweep differ")
         if differences:
             raise ChanfwError(
                 f"this checkpoint is of a different study: {'; '.join(differences)}. Give another "
                 "file name, or delete it to start again."
             )
-        self._compare_code(content)
+        self._compare_code(content, contents)
         for job in content["jobs"]:
             answers = {
                 Key(*key): Answer(Estimate(*estimate), trials, *(x and tuple(x) for x in lists))
@@ -188,6 +202,7 @@ class Checkpoint:
         later = [] if when_due else [self._digest()[0]]
         content = {
             "study": self._study,
+            "phases": True,
             "contents": list(dict.fromkeys([*self._contents, *later])),
             "installed": self._digester.installed,
             "settings": self._settings.table(),

@@ -121,7 +121,9 @@ class Decoder:
                 raise ChanfwError(
                     f"{entry.name} needs {' and '.join(missing)}. Add what is missing."
                 )
-            if "path" in given:
+            if isinstance(given.get("path"), list):
+                given["path"] = [self.folder / as_path(each) for each in given["path"]]
+            elif "path" in given:
                 given["path"] = self.folder / as_path(given["path"])
         return entry, {n: self.value(item, f"{place}.{n}", n) for n, item in given.items()}
 

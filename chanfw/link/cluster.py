@@ -21,7 +21,8 @@ class Cluster(Component):
     """A group of scatterers: its spectrum at each end, its relative power and its delay.
 
     No spectrum at an end means that the antennas there fade independently. `xpr_db` is the
-    ratio of co-polar to cross-polar power; by default none crosses over.
+    ratio of co-polar to cross-polar power; by default none crosses over. `phase_deg` is that of a
+    traced path, which `FixedPaths` keeps; in other models the cluster fades.
     """
 
     kind: ClassVar[str] = "cluster"
@@ -35,6 +36,7 @@ class Cluster(Component):
     xpr_db: float | None = attrs.field(
         default=None, validator=fields.real(-100, 300, optional=True)
     )
+    phase_deg: float | None = attrs.field(default=None, validator=fields.real(optional=True))
 
     def reversed(self) -> Self:
         """Return it as the link in the other direction has it."""

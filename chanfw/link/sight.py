@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from chanfw.values import Array
 _FACING = np.array([1, -1])
 
 
-def _plane(ends: tuple[End, End], frames: list[Array], scales: Array) -> Array:
+def plane_waves(ends: tuple[End, End], directions: Sequence[Array], scales: Array) -> Array:
+    """Return a_rx · a_txᵀ for each scale of the arrays, and unit vectors (3, 1) or (3, scales)."""
     rx, tx = (
-        end.steering(axes[0, :, None].repeat(len(scales), 1), scale=scales)
-        for end, axes in zip(ends, frames, strict=True)
+        end.steering(np.broadcast_to(towards, (3, len(scales))).copy(), scale=scales)
+        for end, towards in zip(ends, directions, strict=True)
     )
     both = min(len(rx), len(tx))
     return np.asarray(np.einsum("pas,p,pbs->sab", rx[:both], _FACING[:both], tx[:both]))
@@ -53,7 +55,8 @@ def _matrices(
 ) -> Array:
     frames, scales = _frames(sight), 1 + offsets_hz / carrier_hz
     if (where := sight.range) is None:
-        return np.asarray(math.sqrt(sight.share) * _plane(ends, frames, scales))
+        directions = [axes[0, :, None] for axes in frames]
+        return np.asarray(math.sqrt(sight.share) * plane_waves(ends, directions, scales))
     return np.asarray(math.sqrt(sight.share) * _spherical(ends, frames, where, scales))
 
 
@@ -68,7 +71,13 @@ def direct_wave(ends: tuple[End, End], sight: LineOfSight, squint_hz: float | No
     """Return the wave, which squints if a carrier is given."""
     at = functools.partial(_matrices, ends, sight, squint_hz or 1)
     shift = sum(end.velocity @ axes[0] for end, axes in zip(ends, _frames(sight), strict=True))
-    squint = None
-    if squint_hz:
-        squint = Squint(at, sum(end.steering.reach for end in ends) / squint_hz, squint_hz)
-    return Wave(at(np.zeros(1))[0], float(shift), squint=squint)
+    return Wave(at(np.zeros(1))[0], float(shift), squint=squint_of(ends, at, squint_hz))
+
+
+def squint_of(
+    ends: tuple[End, End], at: Callable[[Array], Array], carrier_hz: float | None
+) -> Squint | None:
+    """Return a wave's squint, if there is a carrier for it."""
+    if not carrier_hz:
+        return None
+    return Squint(at, sum(end.steering.reach for end in ends) / carrier_hz, carrier_hz)

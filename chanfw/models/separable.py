@@ -52,7 +52,5 @@ def _separated(inner: PreparedModel) -> PreparedModel:
     covariances = (inner.tap_covariance(index) for index in range(len(inner.delays_s)))
     terms = [[separable_modes(*partial_traces(c, *inner.shape)).scaled(1)] for c in covariances]
     kept = [own if own[0].powers.any() else [] for own in terms]
-    model: PreparedModel = PreparedGaussian(inner.link, kept if any(kept) else terms, like=inner)
-    for wave in inner.waves:
-        model = model.plus(wave)
-    return model
+    scattered = PreparedGaussian(inner.link, kept if any(kept) else terms, like=inner)
+    return scattered.plus(None, *inner.waves)

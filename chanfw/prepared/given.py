@@ -1,5 +1,6 @@
-"""Given matrices as a model."""
+"""Given matrices as a model, and the model to which given waves are added."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from chanfw.fading.fading import Fading
 from chanfw.link.link import Link
 from chanfw.link.views import Wave
 from chanfw.numerics.hermitian import sample_covariance
-from chanfw.prepared.model import PreparedModel
+from chanfw.prepared.model import PreparedModel, check_covariance
 from chanfw.prepared.taps import Taps, still_fading
 from chanfw.values import Array
 
@@ -39,3 +40,24 @@ class Resampled(PreparedModel):
     @override
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
         return sample_covariance(self._channels - self._channels.mean(axis=0))
+
+
+class Silent(PreparedModel):
+    """A channel of zeros."""
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        yield Taps(self.delays_s[:1], np.zeros((size, 1, *self.shape), dtype))
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return Fading([], self.delays_s, self.shape, size, dtype)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return self.covariance(lag_s)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        check_covariance(self.link, lag_s)
+        return np.zeros((math.prod(self.shape),) * 2, complex)

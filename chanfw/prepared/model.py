@@ -162,9 +162,10 @@ class PreparedModel(ABC):
         """Return the model left · H · right, for square matrices or numbers."""
         return _Transformed(self, left, right)
 
-    def plus(self, wave: Wave | None) -> "PreparedModel":
-        """Return the model with a wave added. `None` adds nothing."""
-        return self if wave is None else _Plus(self, wave)
+    def plus(self, wave: Wave | None, *more: Wave) -> "PreparedModel":
+        """Return the model with waves added. `None` adds nothing."""
+        waves = more if wave is None else (wave, *more)
+        return _Plus(self, waves) if waves else self
 
 
 class Wrapper(PreparedModel):
@@ -326,29 +327,32 @@ class Gained(_Transformed):
 class _Plus(Wrapper):
     gaussian, mode_powers = False, None
 
-    def __init__(self, inner: PreparedModel, wave: Wave) -> None:
+    def __init__(self, inner: PreparedModel, waves: Sequence[Wave]) -> None:
         super().__init__(inner)
-        self._wave: Wave = fields.instance(Wave).on("wave", wave)
-        if (shape := fields.array(2, complex).on("wave.matrix", wave.matrix).shape) != self.shape:
-            raise ChanfwError(f"wave.matrix has shape {shape}. Give shape {self.shape}.")
-        if wave.tap:
-            fields.integer(0, len(self.delays_s) - 1).on("wave.tap", wave.tap)
+        self._waves = tuple(fields.instance(Wave).on("wave", wave) for wave in waves)
+        matrix, tap = fields.array(2, complex), fields.integer(0, len(self.delays_s) - 1)
+        for wave in waves:
+            if (shape := matrix.on("wave.matrix", wave.matrix).shape) != self.shape:
+                raise ChanfwError(f"wave.matrix has shape {shape}. Give shape {self.shape}.")
+            tap.on("wave.tap", wave.tap)
+        self._sum = np.asarray(sum(wave.matrix for wave in waves))
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
         yield from self.inner.taps(size, rng, dtype)
-        fixed = np.broadcast_to(self._wave.matrix.astype(dtype), (size, 1, *self.shape))
-        squint = self._wave.squint and self._wave.squint.then(lambda each: each[:, None, None])
-        yield Taps(self.delays_s[[self._wave.tap]], fixed, squint=squint)
+        for wave in self._waves:
+            fixed = np.broadcast_to(wave.matrix.astype(dtype), (size, 1, *self.shape))
+            squint = wave.squint and wave.squint.then(lambda each: each[:, None, None])
+            yield Taps(self.delays_s[[wave.tap]], fixed, squint=squint)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
-        return self.inner.realize(size, rng, dtype).plus(self._wave)
+        return self.inner.realize(size, rng, dtype).plus(*self._waves)
 
     @property
     @override
     def waves(self) -> tuple[Wave, ...]:
-        return (*self.inner.waves, self._wave)
+        return (*self.inner.waves, *self._waves)
 
     @property
     @override
@@ -358,12 +362,12 @@ class _Plus(Wrapper):
 
     @override
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        return np.asarray(self.inner.draw(size, rng, dtype) + self._wave.matrix.astype(dtype))
+        return np.asarray(self.inner.draw(size, rng, dtype) + self._sum.astype(dtype))
 
     @override
     def fill(self, channels: Array, rng: np.random.Generator) -> None:
         self.inner.fill(channels, rng)
-        channels += self._wave.matrix.astype(channels.dtype)
+        channels += self._sum.astype(channels.dtype)
 
     @override
     def singular_values(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> None:

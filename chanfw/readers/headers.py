@@ -20,6 +20,10 @@ _SPELLINGS = {
     "cm": "cm",
     "mm": "mm",
     "km": "km",
+    "hz": "hz",
+    "khz": "khz",
+    "mhz": "mhz",
+    "ghz": "ghz",
     "wavelengths": "λ lambda wl wavelength wavelengths",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
@@ -30,10 +34,11 @@ _FILLERS = {
 
 
 class Title(NamedTuple):
-    """A column's name in lower-case letters and digits, and its unit or ""."""
+    """A column's name in lower-case letters and digits, and its unit or "", also as written."""
 
     name: str
     unit: str
+    written: str = ""
 
 
 def _words(text: str) -> list[str]:
@@ -59,9 +64,10 @@ def title_of(text: str) -> Title:
     bracket = re.search(r"[(\[{]([^()\[\]{}]*)[)\]}]\s*$", text[:200])
     words = _words(text[: bracket.start()] if bracket else text[:200])
     unit = unit_of(bracket[1]) if bracket else ""
+    written = bracket[1].strip() if bracket else ""
     if not unit and len(words) > 1 and words[-1] in _UNITS:
-        unit = _UNITS[words.pop()]
+        unit = _UNITS[written := words.pop()]
     name = "".join([word for word in words if word not in _FILLERS] or words[:1])
     if not unit and (joined := re.fullmatch(r"(\w{3,}?)(deg|rad|dbi|dbm|db)", name)):
-        name, unit = joined[1], _UNITS[joined[2]]
-    return Title(name, unit)
+        name, unit, written = joined[1], _UNITS[joined[2]], joined[2]
+    return Title(name, unit, written)

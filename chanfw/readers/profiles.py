@@ -9,7 +9,7 @@ from chanfw import fields
 from chanfw.arrays.positions import Positions
 from chanfw.errors import located, warn
 from chanfw.files.access import PathLike
-from chanfw.readers.table import read_table
+from chanfw.readers.layout import read_table
 from chanfw.spectra.tabulated import Tabulated
 from chanfw.values import check_keywords
 

@@ -1,66 +1,114 @@
-"""The one reader of tables, for chanfw and its plugins."""
+"""A table's columns as numbers in their units."""
 
+import contextlib
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, brief, suggest
-from chanfw.files.access import PathLike
-from chanfw.readers.headers import Title, is_unit, title_of, unit_of
-from chanfw.readers.numerals import decimal_mark, numeral
-from chanfw.readers.sheets import Row, Sheet, read_sheets
+from chanfw.errors import ChanfwError, brief
+from chanfw.readers.body import Column
+from chanfw.readers.headers import Title, unit_of
+from chanfw.readers.numerals import numeral
 from chanfw.values import Array
 
-Wanted = Mapping[str, Sequence[str]]
-Found = dict[str, tuple[int, Title]]
+_GAP = re.compile(r"|[-+]?nan(\(\w*\))?|n/?a|#n/a|null|none|[-–—]+|-?1\.#(ind|qnan)0*", re.I)
 
-_PLAIN = re.compile(r"[-+.\deE ]*", re.ASCII)
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?\b", re.I)
-_HIGHEST_HEADER = 200  # rows from the top
+
+class Named(NamedTuple):
+    """A column, with its title as written and taken apart."""
+
+    text: str
+    title: Title
+    column: Column
 
 
 class Table:
     """Named columns of numbers, from `read_table`. `"name" in table` tells if one is there."""
 
-    def __init__(self, place: str, rows: list[Row], found: Found, decimal: str | None) -> None:
-        self._place, self._rows, self._found, self._decimal = place, rows, found, decimal
+    def __init__(
+        self,
+        place: str,
+        lines: Array,
+        columns: dict[str, Named],
+        others: Sequence[str],
+        decimal: str | None,
+    ) -> None:
+        self._place, self._lines, self._columns, self._decimal = place, lines, columns, decimal
+        self.others = tuple(others)
+        """The titles of the columns that were not asked for. They serve as names too."""
 
     def __contains__(self, name: str) -> bool:
-        return name in self._found
+        return name in self._columns
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._lines)
 
     def error(self, message: str, row: int | None = None) -> ChanfwError:
         """Return an error that names the file, and the line of a row."""
-        line = "" if row is None else f", line {self._rows[row][0]}"
+        line = "" if row is None else f", line {self._lines[row]}"
         return ChanfwError(f"{self._place}{line}: {message}")
 
-    def _cells(self, name: str) -> list[str]:
-        index = self._found[name][0]
-        return [cells[index] if index < len(cells) else "" for _, cells in self._rows]
+    def title(self, name: str) -> str:
+        """Return a column's title as it is written, with its cell of a row of units."""
+        return self._columns[name].text
 
-    def numbers(self, name: str, low: float = -1e300, high: float = 1e300) -> Array:
-        """Return a column as it is written, refusing values outside the bounds."""
-        cells = self._cells(name)
-        try:
-            if self._decimal == "," or not _PLAIN.fullmatch(" ".join(cells)):
-                raise ValueError
-            values = np.array(cells, float)
-        except ValueError:
-            values = np.array([self._number(name, row, cell) for row, cell in enumerate(cells)])
-        for row in np.flatnonzero(~((low <= values) & (values <= high))):
+    def take(self, rows: ArrayLike) -> "Table":
+        """Return some rows, given by a mask or by their indices, in the file's order."""
+        kept = np.sort(np.arange(len(self))[np.asarray(rows)])
+        columns = {k: c._replace(column=c.column.take(kept)) for k, c in self._columns.items()}
+        return Table(self._place, self._lines[kept], columns, self.others, self._decimal)
+
+    def labels(self, name: str) -> tuple[list[str], Array]:
+        """Return a column's distinct numbers or words, in rising order, and each row's index."""
+        values, rows, texts = self._columns[name].column
+        words: dict[str, int] = {}
+        numbers, index = values.copy(), np.array([words.setdefault(t, len(words)) for t in texts])
+        if len(rows):
+            read = [p.value(self._decimal or ".") if (p := numeral(t)) else np.nan for t in words]
+            numbers[rows] = np.array(read)[index]
+        distinct, codes = np.unique(numbers, return_inverse=True)
+        found = [f"{number:.12g}" for number in distinct]
+        if len(rows) and np.isnan(distinct[-1]):
+            worded = (text for text, number in zip(words, read, strict=True) if np.isnan(number))
+            ordered = sorted(worded, key=lambda t: re.sub(r"\d+", lambda n: n[0].zfill(20), t))
+            places = {text: len(found) - 1 + place for place, text in enumerate(ordered)}
+            own = np.array([places.get(text, -1) for text in words])[index]
+            codes[rows[own >= 0]] = own[own >= 0]
+            found[-1:] = ordered
+        return found, codes
+
+    def numbers(
+        self, name: str, low: float = -1e300, high: float = 1e300, *, gaps: bool = False
+    ) -> Array:
+        """Return a column as it is written, refusing values outside the bounds.
+
+        With `gaps`, a cell that is empty or says NaN or n/a gives NaN.
+        """
+        values, rows, texts = self._columns[name].column
+        values, known = values.copy(), dict[str, float]()
+        for row, text in zip(rows.tolist(), texts, strict=True):
+            if text not in known:
+                known[text] = self._number(name, row, text, gaps)
+            values[row] = known[text]
+        wrong = (values < low) | (values > high) if gaps else ~((low <= values) & (values <= high))
+        for row in np.flatnonzero(wrong):
+            shown = next(iter(texts[rows == row]), f"{values[row]:.12g}")
             bounds = [f" {w} {b:g}" for w, b in (("from", low), ("up to", high)) if abs(b) < 1e300]
-            raise self.error(
-                f"{name} is {cells[row]}. Give a finite number{''.join(bounds)}.", int(row)
-            )
+            raise self.error(f"{name} is {shown}. Give a finite number{''.join(bounds)}.", int(row))
         return values
 
-    def _number(self, name: str, row: int, cell: str) -> float:
+    def _number(self, name: str, row: int, cell: str, gaps: bool) -> float:
+        if self._decimal != "," and cell[-1:].isdigit() and "_" not in cell:
+            with contextlib.suppress(ValueError):
+                return float(cell)
         if (parts := numeral(cell)) is None:
+            if gaps and _GAP.fullmatch(cell):
+                return math.nan
             raise self.error(
                 f"{name} is {brief(cell) if cell else 'missing'}. Give a number, or remove the "
                 "row. If the file is cut off, save it again.",
@@ -69,6 +117,12 @@ class Table:
         if parts.doubtful and "," in cell and self._decimal is None:
             raise self.error(f'{cell} can be read in two ways. Give decimal="," or ".".', row)
         return parts.value(self._decimal or ".")
+
+    def stated_units(self, name: str) -> set[str]:
+        """Return what a column's title and cells give as its unit, in the usual spellings."""
+        _, title, column = self._columns[name]
+        worded = (text for text in set(column.texts) if not text[-1:].isdigit())
+        return {title.unit, *(unit_of(p.unit) for p in map(numeral, worded) if p)} - {""}
 
     def unit(
         self,
@@ -83,10 +137,7 @@ class Table:
         It comes from the file, or from the value `given` for the caller's `argument`, or else is
         the `default`. If there is none, or the first two differ, the error names the argument.
         """
-        stated = {self._found[name][1].unit}
-        if not _PLAIN.fullmatch(" ".join(cells := self._cells(name)).replace(",", "")):
-            stated |= {unit_of(parts.unit) for parts in map(numeral, cells) if parts}
-        stated -= {""}
+        stated = self.stated_units(name)
         if given is not None:
             chosen = fields.choice(*known).on(
                 argument, unit_of(given) if isinstance(given, str) else given
@@ -106,18 +157,23 @@ class Table:
             )
         return unit
 
-    def degrees(self, name: str, angle_unit: str | None, *, cyclic: bool = False) -> Array:
+    def degrees(
+        self, name: str, angle_unit: str | None, *, cyclic: bool = False, gaps: bool = False
+    ) -> Array:
         """Return a column of angles. With no unit, values beyond 2π can only be degrees.
 
         More than two turns are taken for a mistake, unless the column is `cyclic` like a phase.
+        The unit that a phase states holds whatever `angle_unit` is.
         """
         turns = 1e6 if cyclic else 2
-        values = self.numbers(name, -360 * turns, 360 * turns)
-        evident = abs(values).max() > 6.3 or not values.any()
+        values = self.numbers(name, -360 * turns, 360 * turns, gaps=gaps)
+        evident = (abs(values) > 6.3).any() or not (abs(values) > 0).any()
+        if cyclic and self.stated_units(name) & {"deg", "rad"}:
+            angle_unit = None
         unit = self.unit(name, ("deg", "rad"), "angle_unit", angle_unit, "deg" if evident else None)
-        return (
-            values if unit == "deg" else np.degrees(self.numbers(name, -6.3 * turns, 6.3 * turns))
-        )
+        if unit == "deg":
+            return values
+        return np.asarray(np.degrees(self.numbers(name, -6.3 * turns, 6.3 * turns, gaps=gaps)))
 
     def elevation_deg(self, name: str, angle_unit: str | None, vertical: str | None) -> Array:
         """Return a column of vertical angles as elevation.
@@ -125,7 +181,7 @@ class Table:
         `vertical` is "elevation" or "zenith". Without it, the column's title decides; a title
         such as "theta" needs values that only one of the two can have.
         """
-        values, title = self.degrees(name, angle_unit), self._found[name][1].name
+        values, title = self.degrees(name, angle_unit), self._columns[name].title.name
         fitting = {"elevation": abs(values).max() < 90.1, "zenith": abs(values - 90).max() < 90.1}
         vertical = fields.choice(*fitting, optional=True).on("vertical", vertical)
         if vertical is None:
@@ -151,7 +207,7 @@ class Table:
         values = self.numbers(name, -math.inf)
         known = ("db", "dbi", "dbd", "linear")
         given_db = isinstance(power_unit, str) and unit_of(power_unit) == "db"
-        if given_db and self._found[name][1].unit in known[:3]:
+        if given_db and self._columns[name].title.unit in known[:3]:
             power_unit = None
         unit = self.unit(name, known, "power_unit", power_unit, "db" if values.min() < 0 else None)
         if unit == "linear":
@@ -159,165 +215,3 @@ class Table:
         return np.asarray(
             10 ** ((self.numbers(name, -math.inf, 1000) + 2.15 * (unit == "dbd")) / 10)
         )
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "%", "!", "//")) and not re.match(r"#[A-Z/0]+[!?]?$", cells[0])
-
-
-def _is_data(cells: list[str]) -> bool:
-    return not _is_comment(cells) and all(numeral(cell) for cell in cells if cell)
-
-
-def _match(cells: Sequence[str], wanted: Wanted, place: str) -> Found:
-    keys = {title_of(name).name: key for key, names in wanted.items() for name in (key, *names)}
-    found: Found = {}
-    for index, title in enumerate(map(title_of, cells)):
-        if (key := keys.get(title.name)) in found:
-            raise ChanfwError(
-                f"{place}: both {cells[found[key][0]]!r} and {cells[index]!r} could be {key}. "
-                'Rename one, or name all columns with columns=[...], and "" for those to skip.'
-            )
-        if key:
-            found[key] = index, title
-    return found
-
-
-def _header(
-    rows: list[Row], wanted: Wanted, required: Sequence[str], place: str
-) -> tuple[int, Found] | None:
-    """Return the row that names the required columns, and all wanted columns in it."""
-    for index, (line, cells) in enumerate(rows[:_HIGHEST_HEADER]):
-        cells = (
-            cells[1:]
-            if cells[0] in ("#", "%", "!", "//") and len(cells) > len(rows[-1][1])
-            else cells
-        )
-        names = {title_of(cell).name for cell in cells[:200]}
-        if all(names & {title_of(n).name for n in (key, *wanted[key])} for key in required):
-            rows[index] = line, cells
-            return index, _match(cells, wanted, f"{place}, line {line}")
-    return None
-
-
-def _body(rows: list[Row], found: Found, header: list[str]) -> list[Row]:
-    """Leave out comments, rules, repeated headers, and notes or totals at the end."""
-    body = [
-        (line, cells)
-        for line, cells in rows
-        if cells != header and not _is_comment(cells) and "".join(cells).strip("-=:`")
-    ]
-    while body:
-        cells = body[-1][1]
-        words = next(cell for cell in cells if cell)
-        numeric = any(numeral(cells[index]) for index, _ in found.values() if index < len(cells))
-        note = not numeric and words[0].isalpha() and sum(map(bool, cells)) < len(found)
-        if not (note or _SUMMARY.match(words)):
-            break
-        body.pop()
-    return body
-
-
-def _without_header(
-    rows: list[Row],
-    wanted: Wanted,
-    required: Sequence[str],
-    columns: Sequence[str] | None,
-    place: str,
-) -> tuple[int, Found]:
-    """Return the first row of data and the columns, by the caller's names or in their order."""
-    if columns is not None:
-        found = _match(columns, wanted, "columns")
-        for key in (key for key in required if key not in found):
-            raise ChanfwError(f"columns is {brief(columns)}, which lacks {key!r}. Add it.")
-        first = min(index for index, _ in found.values())
-        starts = (
-            i
-            for i, (_, cells) in enumerate(rows)
-            if len(cells) >= len(columns) and numeral(cells[first]) and not _is_comment(cells)
-        )
-        return next(starts, len(rows)), found
-    start = next(
-        (i for i, (_, cells) in enumerate(rows) if _is_data(cells) and sum(map(bool, cells)) > 1),
-        None,
-    )
-    filled = [] if start is None else [i for i, cell in enumerate(rows[start][1]) if cell]
-    above = [
-        cells
-        for _, cells in rows[:start]
-        if not _is_comment(cells) and sum(map(bool, cells)) == len(filled)
-    ]
-    if start is None or above or not len(required) <= len(filled) <= len(wanted) <= 3:
-        seen = (above or [rows[0][1]])[-1]
-        raise ChanfwError(
-            f"{place}: no header names {' and '.join(required)}; there is {brief(seen)}. Add "
-            f"one, or name the columns in order, as in columns={list(required)}."
-        )
-    return start, {key: (index, Title(key, "")) for key, index in zip(wanted, filled, strict=False)}
-
-
-def _choose_sheet(
-    path: PathLike, name: str | None, wanted: Wanted, required: Sequence[str]
-) -> tuple[str, Sheet]:
-    sheets = {title: sheet for title, sheet in read_sheets(path).items() if sheet.rows}
-    if not sheets:
-        raise ChanfwError(f"{path} is empty. Check the file name, or save it again.")
-    if name is None:
-        fitting = [
-            title
-            for title, sheet in sheets.items()
-            if _header(sheet.rows, wanted, required, str(path))
-        ]
-        if len(titles := fitting or list(sheets)) > 1:
-            raise ChanfwError(f"{path} has the sheets {brief(titles)}. Choose one with sheet=.")
-        name = titles[0]
-    elif name not in sheets:
-        raise ChanfwError(f"{path} has no sheet {name!r}. {suggest(name, filter(None, sheets))}")
-    return f"{path}, sheet {name!r}" if name else str(path), sheets[name]
-
-
-def read_table(
-    path: PathLike,
-    wanted: Wanted,
-    required: Sequence[str],
-    *,
-    columns: Sequence[str] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-) -> Table:
-    """Read delimited text or .xlsx, however it was saved.
-
-    `wanted` maps each column's name to its other spellings. If it has at most three, a file with
-    no header has them in that order. `columns` replaces the header, `sheet` chooses within a
-    workbook, and `decimal` settles numbers such as 1,234.
-    """
-    columns = (
-        None if columns is None else fields.sequence(fields.instance(str)).on("columns", columns)
-    )
-    decimal = fields.choice(".", ",", optional=True).on("decimal", decimal)
-    place, (rows, usual) = _choose_sheet(path, sheet, wanted, required)
-    header: list[str] = []
-    if columns is None and (named := _header(rows, wanted, required, place)):
-        header, start, found = rows[named[0]][1], named[0] + 1, named[1]
-        below = rows[start][1] if start < len(rows) else []
-        if any(map(is_unit, below)) and not any(map(numeral, below)):  # a row of units
-            units = dict(enumerate(map(unit_of, below)))
-            found = {
-                k: (i, Title(t.name, t.unit or units.get(i, ""))) for k, (i, t) in found.items()
-            }
-            start += 1
-    else:
-        start, found = _without_header(rows, wanted, required, columns, place)
-    body = _body(rows[start:], found, header)
-    if not body:
-        raise ChanfwError(f"{place} has no rows of numbers. If it is cut off, save it again.")
-    width = len(header or columns or body[0][1])
-    for line, cells in (row for row in body if any(row[1][width:])):
-        raise ChanfwError(
-            f"{place}, line {line}: there are {len(cells)} cells, not {width}. If the numbers "
-            "have decimal commas, separate the columns by semicolons."
-        )
-    used = (cells[i] for _, cells in body[:5000] for i, _ in found.values() if i < len(cells))
-    shown = decimal or decimal_mark(used)
-    commas = any("," in cell for _, cells in body for cell in cells)
-    return Table(place, body, found, shown or (usual if commas else "."))

@@ -14,8 +14,9 @@ from chanfw.errors import ChanfwError, ContractError, warn
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.doppler import FlatDoppler
 from chanfw.link.link import ENDS, Link
+from chanfw.link.traced import link_from_paths
 from chanfw.members import returned, supplies
-from chanfw.prepared.generator import ChannelGenerator
+from chanfw.prepared.generator import ChannelGenerator, prepare
 from chanfw.spatial.matrix import correlation
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.testing import laws
@@ -48,6 +49,11 @@ def probe_links(generator: ChannelGenerator) -> tuple[Link, ...]:
         if link := next(_accepted(generator, *shape), None):
             rician = link.replace(line_of_sight=LineOfSight(3, 20, -35))
             return (link, rician) if _accepts(generator, rician) else (link,)
+        traced = link_from_paths(
+            ULA(shape[1]), ULA(shape[0]), [0.8, 0.6j], [0, 9e-8], [-50, 5], [30, 12]
+        )
+        if _accepts(generator, traced):
+            return (traced,)
     return ()
 
 
@@ -87,7 +93,21 @@ def unit_power(subject: Subject) -> None:
                 axis=(1, 2)
             )
             allowed = SIGMAS * powers.std() / math.sqrt(len(powers)) + 1e-6 * link.gain
-            agree("The mean power", powers.mean(), link.gain, allowed, "should be")
+            found = powers.mean()
+            if _is_fixed(subject.component, link):  # its paths interfere
+                found = sum(
+                    np.mean(abs(w.matrix) ** 2) for w in prepare(subject.component, link).waves
+                )
+            agree("The mean power", found, link.gain, allowed, "should be")
+
+
+def _is_fixed(generator: ChannelGenerator, link: Link) -> bool:
+    """Tell whether a model keeps the phases of traced paths, and says that nothing fades."""
+    if all(cluster.phase_deg is None for cluster in link.clusters):
+        return False
+    prepared = prepare(generator, link)
+    taps = range(len(prepared.delays_s))
+    return prepared.exact and not any(prepared.tap_covariance(tap).any() for tap in taps)
 
 
 def _trials(link: Link) -> int:
@@ -96,8 +116,10 @@ def _trials(link: Link) -> int:
 
 def _mixes(generator: ChannelGenerator, base: Link) -> Iterator[Link]:
     """Yield links with many parts at once: in each, all of a list that the generator takes."""
-    (cluster,) = base.clusters
-    other = {end: Laplacian(-20, 30) for end in ENDS if getattr(cluster, end) is not None}
+    cluster, *traced = base.clusters
+    other = {
+        end: Laplacian(-20, 30) for end in ENDS if getattr(cluster, end) is not None and not traced
+    }
     echo = cluster.replace(delay_s=150e-9, power=0.6, **other)
     facing = base.rx.replace(pattern=CosinePattern(), rotation_deg=20)
     lists: tuple[list[dict[str, Any]], ...] = (
@@ -142,7 +164,8 @@ def phase_convention(subject: Subject) -> None:
     draws = subject.component.sample(link, _trials(link), rng=1)
     for end, channels in zip(link.ends, (draws, draws.swapaxes(1, 2)), strict=True):
         spectra = {getattr(cluster, end.name) is not None for cluster in link.clusters}
-        if spectra == {True} and len(end.array) > 1 and not link.line_of_sight:
+        steady = link.line_of_sight or _is_fixed(subject.component, link)
+        if spectra == {True} and len(end.array) > 1 and not steady:
             expected = correlation(end.array, getattr(link, end.name))[1, 0]
             products = (channels[:, 1] * channels[:, 0].conj()).mean(axis=1)
             allowed = SIGMAS * products.imag.std() / math.sqrt(len(products))
@@ -159,7 +182,7 @@ def phase_convention(subject: Subject) -> None:
 def draws_vary(subject: Subject) -> None:
     """Another seed gives other draws."""
     first, second = (subject.component.sample(_links(subject)[0], 64, rng=seed) for seed in (1, 2))
-    if not differ(first, second):
+    if not (differ(first, second) or _is_fixed(subject.component, _links(subject)[0])):
         raise ConformanceError(
             f"rng=1 and rng=2 both give {first.flat[0]:.6g} and {second.flat[0]:.6g}. Draw from "
             "the rng that is passed in."

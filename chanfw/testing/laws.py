@@ -362,7 +362,7 @@ def squint_is_modelled_or_refused(model: ChannelGenerator, link: Link) -> None:
         own, models={"model": model}, metrics={"c": WidebandCapacity(_SNR_DB, band, 2)}
     )
     routes: dict[str, Callable[[], Any]] = {
-        "frequency_response": lambda: fading.frequency_response([lag], hertz[[0, 20]])[:, 0],
+        "frequency_response": lambda: fading.frequency_response([0], hertz[[0, 20]])[:, 0],
         "a scenario": lambda: study.run(1000, rng=1, progress=False),
     }
     found = {}

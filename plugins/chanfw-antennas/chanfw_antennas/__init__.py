@@ -5,7 +5,7 @@ from chanfw_antennas.coupling import coupling_matrix
 from chanfw_antennas.dipole_array import DipoleArray
 from chanfw_antennas.elements import Dipole, Patch
 from chanfw_antennas.msi import read_msi
-from chanfw_antennas.pattern_tables import read_pattern, read_patterns
+from chanfw_antennas.pattern_files import read_pattern, read_patterns
 from chanfw_antennas.tabulated import CutsPattern, TabulatedPattern
 from chanfw_antennas.touchstone import read_coupling, touchstone_array
 

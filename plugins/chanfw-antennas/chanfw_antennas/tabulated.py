@@ -92,8 +92,9 @@ class TabulatedPattern(cf.ElementPattern):
 class CutsPattern(cf.ElementPattern):
     """A pattern from its horizontal and vertical cuts, each as dB below `gain_dbi`.
 
-    The vertical cut goes round from broadside over the top. Off the cuts their losses are added,
-    blending the front and back halves of the vertical one: an estimate, not a measurement.
+    The vertical cut goes round over the top: from the azimuth of the peak if it reaches the peak's
+    level, and else from broadside. Off the cuts their losses are added, blending the front and
+    back halves of the vertical one: an estimate, not a measurement.
     """
 
     azimuth_deg: np.ndarray = attrs.field(validator=_ROW, eq=_BY_VALUE)
@@ -118,14 +119,30 @@ class CutsPattern(cf.ElementPattern):
             np.interp(angles[0] + (np.degrees(radians) - angles[0]) % 360, angles, losses)
         )
 
+    @cf.fields.derived
+    def _crossing(self) -> tuple[float, float]:
+        """The azimuth of the vertical cut, and how far the horizontal one is above the horizon."""
+        (around, across), (over, along) = self._cuts
+        least, ahead = across.min(), along[np.cos(np.radians(over)) >= 0].min(initial=np.inf)
+        peak = float(np.angle(np.exp(1j * np.radians(around[:-1][across[:-1] == least])).sum()))
+        if ahead > along.min() + 1:  # the beam is in the back half
+            return 0.0, float(self._loss(1, np.pi) - self._loss(0, np.pi))
+        on_horizon, broadside = float(self._loss(1, 0)), float(self._loss(0, 0))
+        true_cuts = abs(on_horizon - broadside) <= 0.3 and (
+            broadside < least + 1 or least > ahead + 0.5
+        )
+        if true_cuts or ahead > least + 0.5:
+            return 0.0, on_horizon - broadside
+        return peak if broadside > least + 1 else 0.0, float(on_horizon - least)
+
     @override
     def amplitude(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         """Return the square root of the gain."""
-        front = (1 + np.cos(azimuth)) / 2
+        # A tilted beam's horizontal cut runs through its peak, above the level on the horizon.
+        bearing, tilt = self._crossing
+        front = (1 + np.cos(azimuth - bearing)) / 2
         ahead = self._loss(1, elevation) - self._loss(1, 0)
         behind = self._loss(1, np.pi - elevation) - self._loss(1, np.pi)
-        # A tilted beam's horizontal cut runs through its peak, above the level on the horizon.
-        tilt = np.maximum(self._loss(1, 0) - self._loss(0, 0), 0)
-        loss = self._loss(0, azimuth) + tilt + front * ahead + (1 - front) * behind
+        loss = self._loss(0, azimuth) + max(tilt, 0) + front * ahead + (1 - front) * behind
         least = min(self.horizontal_db.min(), self.vertical_db.min())
         return np.asarray(10 ** ((self.gain_dbi - np.maximum(loss, least)) / 20))

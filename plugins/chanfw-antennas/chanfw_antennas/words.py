@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import chanfw as cf
 
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+
 
 class Line(NamedTuple):
     """A line that is not blank."""
@@ -36,11 +38,16 @@ def is_number(word: str) -> bool:
 
 
 def lines(path: str | os.PathLike[str]) -> Iterator[Line]:
+    """Yield a file's lines."""
+    return lines_of(path, cf.read_text(path), 1)
+
+
+def lines_of(path: object, whole: str, first: int) -> Iterator[Line]:
     """Yield the lines, with their words in lower case and without what follows a "!".
 
     A comma between digits is a decimal mark if something else separates the words.
     """
-    for number, text in enumerate(cf.read_text(path).split("\n"), 1):
+    for number, text in enumerate(whole.split("\n"), first):
         content = text.partition("!")[0].replace('"', " ").replace("−", "-").lower()
         content = re.sub(r"^[\s;,]+|(?<![\s;,])[\s;,]+$", "", content)
         if re.search(r"[\s;]", content) and not re.search(r"\d\.\d|,[\s;-]", content):

@@ -1,0 +1,1 @@
+"""Far fields from files: each format gives `Series`, which become patterns on a grid."""
