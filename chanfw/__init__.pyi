@@ -27,6 +27,7 @@ from .fading.joined import map_fading as map_fading
 from .fading.stream import Stream as Stream
 from .files.access import read_text as read_text
 from .fitting.angles import bartlett as bartlett, capon as capon, fit_clusters as fit_clusters
+from .fitting.captures import Capture as Capture, clean_capture as clean_capture
 from .fitting.models import fit as fit, load_model as load_model, save_model as save_model
 from .fitting.ranking import Ranking as Ranking, rank_models as rank_models
 from .formats.realisations import export_fading as export_fading

@@ -103,5 +103,6 @@ def screen_phase(channels: Array) -> None:
     if own * (1.2 + 15 / count**0.5) < usual - 1e-9:
         warn(
             "The channels have a steady part whose phase changes from sample to sample, so their "
-            "mean misses it and the K-factor comes out too low. Align the phases first."
+            "mean misses it and the K-factor comes out too low. Align the phases first, with "
+            "clean_capture or --clean."
         )

@@ -9,8 +9,7 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from chanfw import limits
 from chanfw.errors import ChanfwError
@@ -18,43 +17,61 @@ from chanfw.files.access import PathLike, atomic
 
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, _MATRIX, _COMPRESSED, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 5, 15
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15
 _COMPLEX = 0x800
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    position = 0
-    while position < len(data):
-        kind, size = struct.unpack_from(f"{order}II", data, position)
-        if kind >> 16:  # up to four bytes share the tag
-            kind, size, start, position = kind & 0xFFFF, kind >> 16, position + 4, position + 8
+class _Tag(NamedTuple):
+    kind: int
+    start: int
+    size: int
+    end: int
+
+
+def _tag(data: memoryview, position: int, order: str) -> _Tag:
+    kind, size = struct.unpack_from(f"{order}II", data, position)
+    if kind >> 16:  # up to four bytes share the tag
+        tag = _Tag(kind & 0xFFFF, position + 4, kind >> 16, position + 8)
+    else:
+        end = position + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        tag = _Tag(kind, position + 8, size, end)
+    cut = tag.kind != _MATRIX and tag.start + tag.size > min(tag.end, len(data))
+    if cut or tag.kind not in _TYPES:
+        raise ValueError("an element is cut off or of an unknown type")
+    return tag
+
+
+def _checked_size(data: memoryview, matrix: _Tag, order: str) -> int:
+    """Check an array, and return its true size.
+
+    Octave 7 declares 4 bytes too many for a matrix of 3 or 4 letters, and for all that hold one.
+    """
+    parts: list[_Tag] = []
+    position, end, children, flags = matrix.start, matrix.start + matrix.size, 0, 0
+    while position < end:
+        if flags & 0xFF == _CHAR and len(parts) == 4 and end - position == 4:
+            end = position
+        elif (tag := _tag(data, position, order)).kind == _MATRIX:
+            size = _checked_size(data, tag, order)
+            position, end, children = tag.start + size, end - (tag.size - size), children + 1
         else:
-            start = position + 8
-            position = start + size + (0 if kind == _COMPRESSED else -size % 8)
-        if start + size > min(position, len(data)) or kind not in _TYPES:
-            raise ValueError("an element is cut off or of an unknown type")
-        yield kind, data[start : start + size]
-
-
-def _check_matrix(data: memoryview, order: str) -> None:
-    parts = list(_elements(data, order))
-    if not parts:
-        return
-    flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
-    kind, children = flags & 0xFF, [body for each, body in parts if each == _MATRIX]
-    if kind <= _LAST_NUMERIC:  # later classes are functions and objects, which have no size
-        count = math.prod(struct.unpack(f"{order}{len(parts[1][1]) // 4}I", parts[1][1]))
-        plain = len(parts) - len(children)
+            flags = flags if parts else struct.unpack_from(f"{order}I", data, tag.start)[0]
+            parts.append(tag)
+            position = tag.end
+    if position > end + 7 or end > len(data):
+        raise ValueError("an array is cut off")
+    if (parts or children) and (kind := flags & 0xFF) <= _LAST_NUMERIC:  # later ones have no size
+        count = math.prod(struct.unpack_from(f"{order}{parts[1].size // 4}I", data, parts[1].start))
         if kind in (_CELL, _STRUCT, _OBJECT):
-            whole = count <= max(1, len(children)) and (kind != _CELL or count == len(children))
-            whole &= plain == {_CELL: 3, _STRUCT: 5, _OBJECT: 6}[kind]
+            whole = count <= max(1, children) and (kind != _CELL or count == children)
+            whole &= len(parts) == {_CELL: 3, _STRUCT: 5, _OBJECT: 6}[kind]
         else:
             needed = (6 if kind == _SPARSE else 4) + bool(flags & _COMPLEX)
-            whole = len(parts) == plain == needed and (kind == _SPARSE or count <= len(data))
-        if not whole or any(each == _COMPRESSED for each, _ in parts):
+            whole = not children and len(parts) == needed
+            whole &= kind == _SPARSE or count <= matrix.size
+        if not whole or any(part.kind == _COMPRESSED for part in parts):
             raise ValueError(f"an array declares {count:,} entries, which it does not hold")
-    for child in children:
-        _check_matrix(child, order)
+    return end - matrix.start
 
 
 def _scipy() -> Any:
@@ -65,7 +82,7 @@ def _scipy() -> Any:
 
 def read_mat(content: bytes) -> dict[str, Any]:
     """Return the variables in a file's content."""
-    _check_structure(content)
+    content = _checked(content)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about objects, which are not read
         loaded = _scipy().loadmat(io.BytesIO(content))
@@ -80,19 +97,27 @@ def write_mat(path: PathLike, variables: dict[str, Any]) -> None:
         _scipy().savemat(file, variables, oned_as="column")
 
 
-def _check_structure(content: bytes) -> None:
-    """Raise an error unless every array holds what it declares, within the memory limit."""
+def _checked(content: bytes) -> bytes:
+    """Return the content with true sizes, if every array is whole and within the memory limit."""
     order, room = "<" if content[126:128] == b"IM" else ">", int(limits.memory())
-    for kind, body in _elements(memoryview(content)[128:], order):
-        if kind == _COMPRESSED:
+    whole, position = memoryview(content), 128
+    while position < len(whole):
+        data, tag = whole, _tag(whole, position, order)
+        position = tag.end
+        if tag.kind == _COMPRESSED:
+            body = whole[tag.start : tag.end]
             size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))[1]
             if (room := room - size) < 0:
                 raise ChanfwError(
                     f"it unpacks to more than the limit of {limits.memory() / 2**30:g} GiB. Save "
                     "the channels alone, or raise CHANFW_MEMORY_GB."
                 )
-            unpacked = zlib.decompressobj().decompress(body, size + 8)
-            kind, body = next(_elements(memoryview(unpacked), order))
-        if kind != _MATRIX:
+            data = memoryview(zlib.decompressobj().decompress(body, size + 8))
+            tag = _tag(data, 0, order)
+        if tag.kind != _MATRIX:
             raise ValueError("a variable is not an array")
-        _check_matrix(body, order)
+        if (size := _checked_size(data, tag, order)) != tag.size and data is whole:
+            whole = memoryview(bytearray(whole)) if whole.readonly else whole
+            struct.pack_into(f"{order}I", whole, tag.start - 4, size)
+            position = tag.start + size
+    return content if whole.readonly else whole.tobytes()

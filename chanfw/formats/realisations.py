@@ -33,7 +33,8 @@ def export_fading(
     """Write a realisation's taps, or its frequency response, to .npz, .mat, .h5 or .hdf5.
 
     The file holds `H`; `axes`, such as "time,tap,rx,tx"; `times_s`; and `delays_s` or
-    `frequencies_hz`. In HDF5 the axes are labelled dimensions of `H`.
+    `frequencies_hz`. In HDF5 the axes are labelled dimensions of `H`. For Octave and MATLAB write
+    .mat: Octave loads the complex numbers of this HDF5 layout as zeros, with no error.
     """
     fields.instance(Fading).on("fading", fading)
     endings = fields.choice(".npz", ".mat", ".h5", ".hdf5")
