@@ -7,8 +7,9 @@ PLUGINS = $(wildcard plugins/*)
 # The release of PyTorch that the benchmarks were measured with.
 TORCH ?= torch==2.13.0
 MIXES ?= 1000
+DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
 
-.PHONY: demo test laws test-peers bench gallery clean
+.PHONY: demo test laws test-peers test-tracing bench gallery clean
 
 demo: .venv/has-base
 	@mkdir -p build
@@ -27,6 +28,11 @@ laws: .venv/has-tests
 
 test-peers: .venv/has-peers
 	$(BIN)/pytest -q -m peers
+
+# On a CPU, Sionna RT needs LLVM 19 or later: on Debian, the package libllvm19.
+test-tracing: .venv/has-tests
+	$(INSTALL) "sionna-rt>=2.2,<3"
+	DRJIT_LIBLLVM_PATH=$(DRJIT_LIBLLVM_PATH) $(BIN)/pytest -q -m tracing plugins/chanfw-tracers
 
 bench: .venv/has-peers
 	$(BIN)/python tests/benchmarks/run.py $(GROUPS)
@@ -47,5 +53,5 @@ clean:
 	@touch $@
 
 .venv/has-peers: .venv/has-tests
-	$(INSTALL) $(TORCH) -e ".[sionna,commpy]"
+	$(INSTALL) $(TORCH) quadriga-lib csiread -e ".[sionna,commpy,hermespy]"
 	@touch $@

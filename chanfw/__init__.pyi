@@ -45,6 +45,7 @@ from .link.doppler import (
     JakesDoppler as JakesDoppler,
 )
 from .link.link import Link as Link
+from .link.numbered import NumberedLinks as NumberedLinks
 from .link.traced import link_from_paths as link_from_paths
 from .link.views import End as End, Tap as Tap, Term as Term, Wave as Wave
 from .measuring.base import (
@@ -109,7 +110,7 @@ from .prepared.model import PreparedModel as PreparedModel
 from .prepared.modes import Modes as Modes
 from .prepared.taps import Taps as Taps
 from .ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
-from .readers.channels import read_channels as read_channels
+from .readers.channels import read_array as read_array, read_channels as read_channels
 from .readers.layout import read_table as read_table
 from .readers.paths import read_links as read_links, read_paths as read_paths
 from .readers.profiles import read_positions as read_positions, read_spectrum as read_spectrum

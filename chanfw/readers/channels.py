@@ -1,10 +1,11 @@
 """Measured channel matrices from files."""
 
+import contextlib
 import itertools
 import math
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -75,22 +76,22 @@ def _ask_for_axes(path: PathLike, found: Variables, name: str | None) -> ChanfwE
 def _choose(found: Variables, count: int) -> str:
     fitting = [name for name, variable in found.items() if len(variable.shape) == count]
     fitting = [name for name in fitting if found[name].is_complex] or fitting
-    names = [name for name in fitting if "." not in name] or fitting or list(found)
+    return _only([name for name in fitting if "." not in name] or fitting or list(found), found)
+
+
+def _only(names: list[str], found: Variables) -> str:
     if len(names) > 1:
-        raise ChanfwError(f"choose a variable with variable=. There are:{_listing(found)}")
+        raise ChanfwError(f"choose a variable with variable=. There are:{_listing(_listed(found))}")
     return names[0]
 
 
-def _loaded(name: str, variable: Variable, axes: list[str]) -> Array:
+def _loaded(name: str, variable: Variable) -> Array:
     shape = variable.shape
     if variable.load is None:
         raise ChanfwError(f"{name}, of shape {shape}, cannot be read: {variable.problem}.")
-    check_axes(name, shape, axes)
     limits.check_memory(name, shape, 16, "Save it in parts")
     if variable.note:
         warn(f"{name}: {variable.note}")
-    if not (variable.is_complex or "part" in axes):
-        warn(f"{name} is real. Channels need their phase: check that this is the right variable.")
     return variable.load()
 
 
@@ -119,8 +120,9 @@ def arranged(values: Array, axes: list[str]) -> Array:
         return np.array(values.transpose(order), complex, order="C").reshape(*samples, rx, tx)
 
 
-def read_arranged(path: PathLike, names: list[str] | None, variable: str | None) -> Array:
-    """Read a file's variable as `arranged` returns it."""
+@contextlib.contextmanager
+def _opened(path: PathLike, variable: str | None) -> Iterator[tuple[Variables, str | None]]:
+    """Give a file's variables, and the name of the one that was asked for."""
     with as_path(path).open("rb") as file, damage_reported(path, "file of arrays"), located(path):
         found = variables(file)
         if not _listed(found):
@@ -128,10 +130,31 @@ def read_arranged(path: PathLike, names: list[str] | None, variable: str | None)
         if variable is not None and (variable := str(variable).lstrip("/")) not in found:
             known = suggest(variable, _listed(found))
             raise ChanfwError(f"there is no variable {variable!r}. {known}")
+        yield found, variable
+
+
+def read_array(path: PathLike, variable: str | None = None) -> Array:
+    """Read one variable as it is stored, from any kind of file that `read_channels` takes."""
+    with _opened(path, variable) as (found, name):
+        name = name or _only(list(_listed(found)), found)
+        return _loaded(name, found[name])
+
+
+def read_arranged(path: PathLike, names: list[str] | None, variable: str | None) -> Array:
+    """Read a file's variable as `arranged` returns it."""
+    with _opened(path, variable) as (found, variable):
         if names is None:
             raise _ask_for_axes(path, found, variable)
         variable = variable or _choose(_listed(found), len(names))
-        return arranged(_loaded(variable, found[variable], names), names)
+        if found[variable].load:
+            check_axes(variable, found[variable].shape, names)
+        values = _loaded(variable, found[variable])
+        if not (found[variable].is_complex or "part" in names):
+            warn(
+                f"{variable} is real. Channels need their phase: check that this is the right "
+                "variable."
+            )
+        return arranged(values, names)
 
 
 def unit_power(channels: Array, *, each: bool = False) -> Array:

@@ -10,6 +10,7 @@ from chanfw.arrays.base import ArrayGeometry
 from chanfw.errors import ChanfwError, located
 from chanfw.files.access import PathLike
 from chanfw.link.link import Link
+from chanfw.link.numbered import NumberedLinks
 from chanfw.link.traced import with_total
 from chanfw.readers.nist import is_json, nist_records
 from chanfw.readers.path_tables import Units, table_records
@@ -109,8 +110,8 @@ def read_paths(
 
 def read_links(
     path: PathLike, tx: ArrayGeometry, rx: ArrayGeometry, **options: Any
-) -> dict[int, Link]:
-    """Read all links of a path list that have a path, by their `record`. See `read_paths`.
+) -> NumberedLinks:
+    """Read all links of a path list that have a path, numbered by `record`. See `read_paths`.
 
     They keep their `absolute` powers, so that they can be compared.
     """
@@ -119,5 +120,5 @@ def read_links(
         raise ChanfwError("read_links reads every record. Leave record out, or use read_paths.")
     records = _records(path, options)
     with located(path):
-        links = [_link(record, tx, rx, **{"absolute": True} | options) for record in records]
-    return {index: link for index, link in enumerate(links) if link}
+        links = (_link(record, tx, rx, **{"absolute": True} | options) for record in records)
+        return NumberedLinks(enumerate(links))

@@ -163,12 +163,13 @@ class Table:
         """Return a column of angles. With no unit, values beyond 2π can only be degrees.
 
         More than two turns are taken for a mistake, unless the column is `cyclic` like a phase.
-        The unit that a phase states holds whatever `angle_unit` is.
+        A stated unit holds against `angle_unit` if that may be meant for another column.
         """
         turns = 1e6 if cyclic else 2
         values = self.numbers(name, -360 * turns, 360 * turns, gaps=gaps)
         evident = (abs(values) > 6.3).any() or not (abs(values) > 0).any()
-        if cyclic and self.stated_units(name) & {"deg", "rad"}:
+        bare = (self.stated_units(other) == set() for other in self._columns if other != name)
+        if angle_unit and self.stated_units(name) & {"deg", "rad"} and (cyclic or any(bare)):
             angle_unit = None
         unit = self.unit(name, ("deg", "rad"), "angle_unit", angle_unit, "deg" if evident else None)
         if unit == "deg":

@@ -96,7 +96,7 @@ def _other_values(value: Any) -> list[Any]:
         return [0.63 * value, 1.37 * value, value + 7.3, value + 0.31, value - 0.31, 0.03 * value]
     if isinstance(value, np.ndarray) and value.dtype.kind in "fc":
         ramp = np.linspace(0.5, 0.9, value.size).reshape(value.shape)
-        return [frozen(value * ramp), frozen(0.8 * value)]
+        return [frozen(value * ramp), frozen(0.8 * value), frozen(value + ramp)]
     return []
 
 

@@ -9,7 +9,7 @@ import threadpoolctl
 
 from chanfw.numerics.threads import thread_count
 
-GROUPS = ("flat", "correlations", "users", "large", "wideband", "floors", "processes")
+GROUPS = ("flat", "correlations", "users", "large", "wideband", "tables", "floors", "processes")
 PACKAGES = ("numpy", "scipy", "numba", "torch", "sionna-no-rt", "scikit-commpy")
 
 

@@ -112,3 +112,11 @@ def test_the_fluid_antenna_s_outage_with_two_ports():
 
     found = run(names["fluid"](2, 0.15), names["BestPortOutage"](-3))
     assert_close(found.value(), integrate.quad(both_below, 0, level)[0], SIGMAS * found.stderr())
+
+
+def test_the_traced_site_is_far_from_kronecker():
+    names = example("traced_site")
+    site, value = names["site"], names["results"].value
+    faded = cf.Rays().covariance(site)  # over a wide band, the paths' phases average out
+    assert_close(cf.Replay(names["band"]).covariance(names["flat"]), faded, 0.15)
+    assert value("kronecker", "psi") > value("weichselberger", "psi") > 0.1

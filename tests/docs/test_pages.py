@@ -32,7 +32,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for language, text in BLOCK.findall(page.read_text()):
-        title = re.match(r"# ([\w/]+\.\w+)\n", text)
+        title = re.match(r"# ([\w/.]+\.\w+)\n", text)
         if title and title[1].startswith("chanfw_example/"):
             source = (ROOT / "plugins" / "chanfw-example" / title[1]).read_text()
             assert text == title[0] + source
@@ -56,7 +56,9 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())):
+    for path, anchor in re.findall(
+        r"\]\((?!https:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())
+    ):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:

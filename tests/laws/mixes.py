@@ -11,6 +11,7 @@ import numpy as np
 import chanfw as cf
 from chanfw.testing.examples import example_of
 from chanfw_example import Cabled
+from chanfw_standards import Nakagami, PerTap
 
 from specimens import ByNodes, Corner, Shape
 
@@ -131,7 +132,24 @@ def random_link(rng, shape):
     )
 
 
+def traced(link, rng):
+    """Return it with one direction at each end, and a phase, for each cluster."""
+    clusters = [
+        cluster.replace(
+            departure=cf.Discrete([rng.uniform(-70, 70)]),
+            arrival=cf.Discrete([rng.uniform(-70, 70)], None, [rng.uniform(-20, 20)]),
+            phase_deg=rng.uniform(-180, 180),
+        )
+        for cluster in link.clusters
+    ]
+    return link.replace(clusters=clusters)
+
+
 def varied(model, rng):
+    if isinstance(model, Nakagami):
+        return Nakagami(pick(rng, 0.6, 4), pick(rng, cf.Kronecker(), cf.Separable(cf.Rays())))
+    if isinstance(model, PerTap):
+        return PerTap([cf.Weichselberger(), cf.Kronecker()])
     if isinstance(model, cf.Rays):
         return cf.Rays(pick(rng, 1, 2, 5, 20), regular=bool(rng.random() < 0.4))
     if isinstance(model, cf.SalehValenzuela):  # fewer rays and taps
@@ -145,15 +163,16 @@ def varied(model, rng):
 
 def wrapped(model, rng, shape):
     mean = np.exp(1j * rng.uniform(0, 6, shape)) * 0.6
-    return pick(
-        rng,
+    wrappers = (
         lambda: cf.Separable(model),
         lambda: cf.Rician(model, mean),
         lambda: Cabled(model, 35),
         lambda: OnlyDraw(model),
         lambda: OwnRoutes(model),
         lambda: louder(type(model))(**model.parameters()),
-    )()
+    )
+    # Behind `draw` alone, each tap is drawn on a flat link, which PerTap refuses.
+    return pick(rng, *wrappers[: 3 if "PerTap" in repr(model) else None])()
 
 
 def mix(number):
@@ -164,6 +183,8 @@ def mix(number):
     for _ in range(5000):
         shape = pick(rng, (3, 2), (3, 2), (1, 1), (2, 4), (1, 3), (2, 2))
         model, link = base, random_link(rng, shape)
+        if isinstance(base, cf.FixedPaths):
+            link = traced(link, rng)
         for _ in range(wraps):
             model = wrapped(model, rng, shape)
         try:

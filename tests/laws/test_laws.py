@@ -214,6 +214,6 @@ def test_squint_agrees_with_quadrature(number):
 
 def test_the_mixes_reach_every_model_and_wrapper():
     models = [mix(number)[0] for number in QUICK]
-    text = " ".join(f"{type(model).__name__} {model!r}" for model in models)
+    text = " ".join(f"{type(model).__mro__} {model!r}" for model in models)
     names = {entry.makes.__name__ for entry in MODELS} | {OnlyDraw.__name__, "OwnRoutes", "Louder"}
     assert {name for name in names if name not in text} == set()

@@ -141,8 +141,8 @@ class CutsPattern(cf.ElementPattern):
         # A tilted beam's horizontal cut runs through its peak, above the level on the horizon.
         bearing, tilt = self._crossing
         front = (1 + np.cos(azimuth - bearing)) / 2
-        ahead = self._loss(1, elevation) - self._loss(1, 0)
+        ahead = self._loss(1, elevation) - self._loss(1, 0) + max(tilt, 0)
         behind = self._loss(1, np.pi - elevation) - self._loss(1, np.pi)
-        loss = self._loss(0, azimuth) + max(tilt, 0) + front * ahead + (1 - front) * behind
+        loss = self._loss(0, azimuth) + front * ahead + (1 - front) * behind
         least = min(self.horizontal_db.min(), self.vertical_db.min())
         return np.asarray(10 ** ((self.gain_dbi - np.maximum(loss, least)) / 20))

@@ -1,18 +1,24 @@
-"""IEEE 802.11n and 3GPP TR 38.901 channels for chanfw."""
+"""IEEE 802.11n and 3GPP channels for chanfw, and the options of channel emulators."""
 
 import chanfw as cf
 from chanfw_standards.cdl import cdl_link, cdl_rays
+from chanfw_standards.conformance import conformance_link
 from chanfw_standards.levels import CorrelationLevel
+from chanfw_standards.nakagami import Nakagami
 from chanfw_standards.panel import Panel, SectorPattern
+from chanfw_standards.per_tap import PerTap
 from chanfw_standards.tdl import tdl_link
 from chanfw_standards.tgn import tgn_link
 
 __all__ = [
     "CorrelationLevel",
+    "Nakagami",
     "Panel",
+    "PerTap",
     "SectorPattern",
     "cdl_link",
     "cdl_rays",
+    "conformance_link",
     "tdl_link",
     "tgn_link",
 ]
@@ -25,6 +31,9 @@ def chanfw_register(registry: cf.Registry) -> None:
     registry.add("tgn", tgn_link, makes=cf.Link, example=example)
     registry.add("tdl", tdl_link, makes=cf.Link, example=example)
     registry.add("cdl", cdl_link, makes=cf.Link, example=example)
+    registry.add("conformance", conformance_link, makes=cf.Link, example=example | {"model": "EVA"})
+    registry.add("nakagami", Nakagami, example={"m": 2.5})
+    registry.add("per-tap", PerTap, example={"models": [cf.Kronecker()]})
     registry.add("cdl-rays", cdl_rays, makes=cf.Rays)
     registry.add("correlation-level", CorrelationLevel, example={"level": "medium"})
     registry.add(

@@ -15,7 +15,7 @@ _SPREAD = cf.fields.real(0, 1e-3, hint="It is in seconds: write 100 nanoseconds 
 
 @functools.cache
 def tables(family: str) -> dict[str, Any]:
-    """Return all tables of "tgn", "tdl" or "cdl"."""
+    """Return all tables of "tgn", "tdl", "cdl" or "conformance"."""
     return tomllib.loads(
         (resources.files(__package__) / "tables" / f"{family}.toml").read_text("utf-8")
     )
@@ -24,6 +24,11 @@ def tables(family: str) -> dict[str, Any]:
 def model_table(family: str, model: str) -> dict[str, Any]:
     """Return one model's table. It may be named "C" or "CDL-C"."""
     letter = model.lower().removeprefix(f"{family}-") if isinstance(model, str) else model
+    if str(model).upper().replace("-", "").startswith(tuple(tables("conformance"))):
+        raise cf.ChanfwError(
+            f"model is {model!r}, which is a conformance test's. Use conformance_link, or "
+            'type = "conformance" in a file.'
+        )
     letters = [name for name in tables(family) if len(name) == 1]
     return dict(tables(family)[cf.fields.choice(*letters).on("model", letter)])
 
