@@ -15,7 +15,7 @@ from chanfw.link.traced import Traced
 from chanfw.readers.layout import read_table
 from chanfw.readers.profiles import POWER
 from chanfw.readers.records import Record
-from chanfw.readers.table import Table
+from chanfw.readers.table import GAP, Table
 from chanfw.values import Array
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -136,6 +136,19 @@ def _are_paths(table: Table, level: str, units: Units, owners: list[Array]) -> A
     return np.asarray(kept)
 
 
+def _labelled(table: Table, level: str, units: Units) -> Table:
+    """Leave out padding that belongs to no link or step, and refuse a path that does not."""
+    for name in (name for name in (*_OWNERS, "step") if name in table):
+        words, codes = table.labels(name)
+        blank = np.array([bool(GAP.fullmatch(w)) or w.startswith("#") for w in words])[codes]
+        if blank.any():
+            orphans = table.take(blank)
+            for row in np.flatnonzero(_are_paths(orphans, level, units, [])):
+                raise orphans.error(f"the path has no {name}. Give one in every row.", int(row))
+            table = table if blank.all() else table.take(~blank)
+    return table
+
+
 def _powers(table: Table, level: str, unit: str | None) -> tuple[Array, Array | None]:
     """Return the powers, and the phases if they come with them."""
     if level == "power":
@@ -208,6 +221,7 @@ def table_records(
             "Name all columns in order with columns=[...], from power, phase, delay, aoa, aod, "
             'zoa, zod, receiver and step, and "" for those to skip.'
         )
+    table = _labelled(table, level, units)
     owners = dict(_groups(table, list(_OWNERS)))
     steps = np.zeros(len(table), int) if "step" not in table else table.labels("step")[1]
     pieces = [rows for _, rows in _groups(table, [*_OWNERS, "step"])]

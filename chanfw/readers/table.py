@@ -16,7 +16,7 @@ from chanfw.readers.headers import Title, unit_of
 from chanfw.readers.numerals import numeral
 from chanfw.values import Array
 
-_GAP = re.compile(r"|[-+]?nan(\(\w*\))?|n/?a|#n/a|null|none|[-–—]+|-?1\.#(ind|qnan)0*", re.I)
+GAP = re.compile(r"|[-+]?nan(\(\w*\))?|n/?a|#n/a|null|none|[-–—]+|-?1\.#(ind|qnan)0*", re.I)
 
 
 class Named(NamedTuple):
@@ -107,7 +107,7 @@ class Table:
             with contextlib.suppress(ValueError):
                 return float(cell)
         if (parts := numeral(cell)) is None:
-            if gaps and _GAP.fullmatch(cell):
+            if gaps and GAP.fullmatch(cell):
                 return math.nan
             raise self.error(
                 f"{name} is {brief(cell) if cell else 'missing'}. Give a number, or remove the "

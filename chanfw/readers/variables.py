@@ -1,6 +1,7 @@
 """The numeric variables of .mat, .npy, .npz, HDF5 and Octave's files."""
 
 import functools
+import io
 import math
 import os
 import re
@@ -50,7 +51,8 @@ def _whole(file: IO[bytes]) -> bytes:
 def _npy(open_file: Callable[[], IO[bytes]], size: int) -> Variable:
     file, form = open_file(), np.lib.format
     first = form.read_magic(file) == (1, 0)
-    shape, _, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(file)
+    header = io.BytesIO(file.read(2**17))  # whatever length it declares
+    shape, _, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(header)
     if math.prod(shape) * dtype.itemsize > size and not dtype.hasobject:
         return Variable(shape, None, "the file does not hold that many numbers. Save it again")
 

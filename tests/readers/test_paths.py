@@ -137,6 +137,13 @@ def test_all_receivers_at_once(tmp_path):
     assert cf.Rays().sample(links, 5).shape == (2, 5, 4, 2)
 
 
+def test_a_row_with_no_receiver_is_padding_or_an_error(tmp_path):
+    path = table(tmp_path, **RECEIVERS | {"more": ["nan,nan,nan,nan,nan,nan,nan"]})
+    assert_traced(cf.read_paths(path, TX, RX, absolute=True))
+    with pytest.raises(cf.ChanfwError, match="line 5: the path has no receiver"):
+        cf.read_links(table(tmp_path, **RECEIVERS | {"more": [",-70,0,5,1,2,3"]}), TX, RX)
+
+
 def nist(folder):
     phases = np.angle(GAINS) + 2 * np.pi * 60.01e9 * DELAYS
     values = (DB, DELAYS, phases, AOD, AOA, np.full(3, 90), 90 - EOA)
