@@ -176,7 +176,8 @@ class Job:
         # Tasks grow by an eighth each, so that small runs use all cores and large ones few tasks.
         self._handed_out = min(most, start + chunk * min(_MOST_CHUNKS, max(1, start // chunk // 8)))
         self._outstanding += 1
-        dtype, stop, repeats = self._settings.dtype, self._handed_out, most * self._setups
+        dtype, stop = self._settings.dtype, self._handed_out
+        repeats = self._setups * (min(most, 2 * stop) if self._settings.tolerance else most)
         return Task(samplers, metrics, start, stop, chunk, self._seed, dtype, repeats, self._wave)
 
     def receive(self, task: Task, tallies: dict[Key, Any]) -> None:

@@ -24,7 +24,7 @@ class Task(NamedTuple):
     chunk: int
     seed: int
     dtype: str
-    repeats: int  # trials of each model in the whole study, which decides on numba
+    repeats: int  # trials of each model in the whole study, which decides on compiling
     wave: int
 
 
@@ -36,9 +36,10 @@ def _stream_of(model: str) -> int:
 def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, Any]:
     """Return a tally for each key, or the exception that it raised."""
     tallies: dict[Key, Any] = {}
+    share = (task.stop - task.start) / task.repeats
     for model, sampler in task.samplers.items():
         own = {key: metric for key, metric in task.metrics.items() if key.model == model}
-        with as_worker(), backend.job(task.repeats * sampler.cost):
+        with as_worker(), backend.job(task.repeats * sampler.cost, share):
             for start in range(task.start, task.stop, task.chunk):
                 if cancelled is not None and cancelled.is_set():
                     return {}

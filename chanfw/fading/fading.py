@@ -20,6 +20,7 @@ from chanfw.link.cluster import DELAY
 from chanfw.link.squint import Squint
 from chanfw.link.views import Wave
 from chanfw.numerics import backend, interpolation
+from chanfw.numerics.buffers import room_for
 from chanfw.numerics.phasors import phasor, turns_after
 from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.numerics.streams import Seed
@@ -109,18 +110,24 @@ class Fading:
         """
         return self._shown(self._taps(_AXIS.on("times_s", times_s)))
 
-    def frequency_response(self, times_s: ArrayLike, frequencies_hz: ArrayLike) -> Array:
-        """Return H at offsets from the carrier: shape (times, frequencies, rx, tx)."""
+    def frequency_response(
+        self, times_s: ArrayLike, frequencies_hz: ArrayLike, *, out: Array | None = None
+    ) -> Array:
+        """Return H at offsets from the carrier: shape (times, frequencies, rx, tx).
+
+        `out` is an array to write it into, which saves the time that fresh memory takes.
+        """
         times, frequencies = (
             _AXIS.on("times_s", times_s),
             _AXIS.on("frequencies_hz", frequencies_hz),
         )
-        shape = (self._batch, len(times), len(frequencies), *self.shape)
+        shape = (len(times), len(frequencies), *self.shape)
         remedy = "Ask for fewer times at once, or use apply_ofdm"
-        limits.check_memory("The frequency response", shape, self.dtype.itemsize, remedy)
-        response = np.empty(shape, self.dtype)
-        self._fill_response(times, frequencies, response)
-        return self._shown(response)
+        response = room_for(
+            "The frequency response", (*self.batch_shape, *shape), self.dtype, remedy, out
+        )
+        self._fill_response(times, frequencies, response.reshape(self._batch, *shape))
+        return response
 
     def _fill_response(self, times: Array, frequencies: Array, response: Array) -> None:
         flat = response.reshape(*response.shape[:3], math.prod(self.shape))

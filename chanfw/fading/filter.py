@@ -1,13 +1,17 @@
 """The time-varying filter of one realisation."""
 
+import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from chanfw.fading.delays import Design
+from chanfw.fading.folded import Folded, Plan
 from chanfw.fading.signals import Channel, at_nodes, flattened
-from chanfw.numerics import interpolation
+from chanfw.numerics import backend, interpolation
 from chanfw.numerics.threads import blocks, for_each, single_blas
 from chanfw.values import Array
 
@@ -31,6 +35,7 @@ class TapFilter:
         self.lag, self.memory = design.lag, self._filters.shape[1] - 1
         self._spectra: dict[int, Array] = {}
         self._stretch: tuple[int, Array] | None = None
+        self._folded: list[Folded | None] = []  # once it has been planned
         self.reset()
 
     def reset(self) -> None:
@@ -38,28 +43,36 @@ class TapFilter:
         shape = (math.prod(self._fading.batch_shape), self.memory, self._fading.shape[1])
         self._history = np.zeros(shape, self._fading.dtype)
 
-    def __call__(self, signal: Array, position: int) -> Array:
+    def __call__(self, signal: Array, position: int, output: Array) -> None:
         """Take (batch, samples, tx) from a position in the stream on, to (batch, samples, rx)."""
         fading, history, memory = self._fading, self._history, self.memory
         size, count, _ = signal.shape
-        output = np.empty((size, count, fading.shape[0]), fading.dtype)
-        length = self._fft_length(count)
+        compiled = backend.kernels() if fading.band_limited else None
+        folded = compiled and self._folding(compiled)
         per_sample = size * len(self._filters) * math.prod(fading.shape)
-        step = (
-            (length - memory) * max(1, min(128, 2**19 // per_sample))
-            if length
-            else 2**20 // per_sample
-        )
+        route: Callable[[Array, int, Array], None]
+        if folded and 8 * count >= folded.plan.step:
+            stretches = max(1, 2**20 // (per_sample * folded.plan.terms))
+            step = min(stretches * folded.plan.stretch, max(2**17, 8 * folded.plan.step))
+            route = functools.partial(folded, compiled=compiled)
+        elif length := self._fft_length(count):
+            step = (length - memory) * max(1, min(128, 2**19 // per_sample))
+            route = functools.partial(self._by_segments, length)
+        else:
+            step, route = 2**20 // per_sample, self._by_samples
         for part in blocks(count, step):
             padded = np.concatenate([history, signal[:, part]], axis=1, dtype=fading.dtype)
             with single_blas():
-                if length:
-                    self._by_segments(padded, position + part.start, length, output[:, part])
-                else:
-                    self._by_samples(padded, position + part.start, output[:, part])
+                route(padded, position + part.start, output[:, part])
             history = padded[:, padded.shape[1] - memory :]
         self._history = history.copy()
-        return output
+
+    def _folding(self, compiled: Any) -> Folded | None:
+        if not self._folded:
+            lanes = compiled.filter_lanes(self._fading.dtype)
+            plan = Plan.cheapest(self._fading, self._filters, self._rate, lanes)
+            self._folded = [plan and Folded(plan, self._filters, self._taps, compiled)]
+        return self._folded[0]
 
     def _nodes(self, samples: float) -> int:
         cycles = self._fading.max_doppler_hz * samples / self._rate
@@ -103,7 +116,7 @@ class TapFilter:
         taps = self._taps(first + np.arange(output.shape[1], dtype=float))
         np.einsum("bnlrt,bntl->bnr", taps, delayed, out=output)
 
-    def _by_segments(self, padded: Array, first: int, length: int, output: Array) -> None:
+    def _by_segments(self, length: int, padded: Array, first: int, output: Array) -> None:
         """Filter by overlap-save, once for the taps at each node, and interpolate the outputs."""
         from scipy import fft
 

@@ -9,7 +9,6 @@ from numpy.typing import DTypeLike
 
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor, turns_after
-from chanfw.numerics.products import sum_sinusoids
 from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
@@ -109,12 +108,11 @@ class Processes(NamedTuple):
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
         """Return shape (batch, times, rx · tx)."""
         shift, phase = self._rows()
-        if offsets is not None and backend.kernels():
-            return self._mixed(
-                sum_sinusoids(turns_after(shift, times) + phase, shift, offsets, dtype)
-            )
         count = len(times if offsets is None else offsets)
         sums = np.empty((len(shift), count), dtype)
+        if offsets is not None and (compiled := backend.kernels()):
+            compiled.sum_sinusoids(turns_after(shift, times) + phase, shift, offsets, sums)
+            return self._mixed(sums)
         ones = np.ones(shift.shape[1], dtype)
         for own in blocks(len(shift), _CACHE // (count * len(ones))):
             for part in blocks(count, _CACHE // len(ones)):

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.errors import ChanfwError, warn
 from chanfw.fading.delays import BAND, Design
 from chanfw.fading.filter import TapFilter
 from chanfw.fading.signals import BandWatch, Channel, checked_signal
-from chanfw.numerics import streams
+from chanfw.numerics import backend, streams
+from chanfw.numerics.buffers import room_for
 from chanfw.numerics.streams import Seed
 from chanfw.values import Array
 
@@ -80,28 +81,38 @@ class Stream:
         """Feed zeros until the filter is empty, and return what comes out. The clock runs on."""
         return self(np.zeros((max(each.memory for each in self._filters), self.fading.shape[1])))
 
-    def __call__(self, block: ArrayLike) -> Array:
-        """Take samples of shape (samples, tx) and return as many, of shape (samples, rx)."""
+    def __call__(self, block: ArrayLike, *, out: Array | None = None) -> Array:
+        """Take samples of shape (samples, tx) and return as many, of shape (samples, rx).
+
+        `out` is an array to write them into.
+        """
         fading = self.fading
         signal = checked_signal(fading, "The block", block, ("samples",), (-1,))
-        (size, count, _), (rx, _) = signal.shape, fading.shape
-        limits.check_memory(
-            "The output", (size, count, rx), fading.dtype.itemsize, "Pass shorter blocks"
-        )
+        (size, count, tx), (rx, _) = signal.shape, fading.shape
+        shape, remedy = (*fading.batch_shape, count, rx), "Pass shorter blocks"
+        result = room_for("The output", shape, fading.dtype, remedy, out)
+        if np.may_share_memory(result, signal):
+            signal = signal.copy()
+        output = result.reshape(size, count, rx)
         self._check_band(signal)
-        if len(self._filters) == 1:
-            output = self._filters[0](signal, self._position)
-        else:
-            output = np.zeros((size, count, rx), fading.dtype)
-            for (_, batch, rows, columns), each in zip(self._pieces, self._filters, strict=True):
-                output[batch, :, rows] += each(signal[batch, :, columns], self._position)
-        if self.noise_power:
-            noise = streams.normals(
-                self._key, self._position * size * rx, output.size, fading.dtype
-            )
-            output += math.sqrt(self.noise_power) * noise.reshape(count, size, rx).swapaxes(0, 1)
+        with backend.job(output.size * tx):
+            if len(self._filters) == 1:
+                self._filters[0](signal, self._position, output)
+            else:
+                output[...] = 0
+                for (_, batch, rows, columns), each in zip(
+                    self._pieces, self._filters, strict=True
+                ):
+                    own = np.empty_like(output[batch, :, rows])
+                    each(signal[batch, :, columns], self._position, own)
+                    output[batch, :, rows] += own
+            if self.noise_power:
+                first = self._position * size * rx
+                noise = streams.normals(self._key, first, output.size, fading.dtype)
+                noise *= math.sqrt(self.noise_power)
+                output += noise.reshape(count, size, rx).swapaxes(0, 1)
         self._position += count
-        return output.reshape(*fading.batch_shape, count, rx)
+        return result
 
     def _check_band(self, signal: Array) -> None:
         if self._watch and (share := self._watch.stray_share(signal)):

@@ -1,7 +1,7 @@
-"""The choice between the numba kernels and their NumPy twins.
+"""The choice between the compiled kernels and their NumPy twins.
 
-It depends on the size of the job alone, never on what ran before, so that a call repeats
-bit for bit and a small one never waits for the compiler.
+A small call never waits for the compiler and a large one always repays it, so both repeat bit for
+bit. Those in between change over once they have, together, done the work of a large one.
 """
 
 import contextlib
@@ -17,19 +17,29 @@ from numpy.typing import DTypeLike
 from chanfw import fields
 from chanfw.errors import ChanfwError, require, warn
 
-_LARGE = 2**21  # complex random numbers, or work of that cost
+# In complex random numbers, or work of that cost. NumPy takes as long for a large job as loading
+# LLVM and compiling a few kernels do.
+_SMALL, _LARGE = 2**15, 2**23
 _work: ContextVar[float] = ContextVar("chanfw_work", default=0)
+_done = 0.0  # by this process, in jobs that are not small
+_repaid: ContextVar[bool] = ContextVar("chanfw_repaid", default=False)
 _setting_up: ContextVar[bool] = ContextVar("chanfw_setting_up", default=False)
 
 
 @contextlib.contextmanager
-def job(work: float) -> Iterator[None]:
-    """Declare the size of the whole job that the enclosed code is a part of."""
-    token = _work.set(max(work, _work.get()))
+def job(work: float, share: float = 1) -> Iterator[None]:
+    """Declare the size of a whole job, and the share of it that the enclosed code does."""
+    global _done
+    outer = _work.get()
+    counts = outer < _SMALL <= work
+    repaid = _repaid.get() or work >= _LARGE or (counts and _done >= _LARGE)
+    _done += work * share if counts else 0
+    tokens = _work.set(max(work, outer)), _repaid.set(repaid)
     try:
         yield
     finally:
-        _work.reset(token)
+        _work.reset(tokens[0])
+        _repaid.reset(tokens[1])
 
 
 def dearer(factor: float) -> contextlib.AbstractContextManager[None]:
@@ -39,7 +49,7 @@ def dearer(factor: float) -> contextlib.AbstractContextManager[None]:
 
 @contextlib.contextmanager
 def numpy_only() -> Iterator[None]:
-    """Keep numba out of a set-up, where a change in the last digit can turn eigenvectors."""
+    """Keep the kernels out of a set-up, where a change in the last digit can turn eigenvectors."""
     token = _setting_up.set(True)
     try:
         yield
@@ -54,20 +64,20 @@ def kernels() -> Any:
     setting = os.environ.get("CHANFW_NUMBA", "auto")
     if setting != "auto":
         if fields.choice("0", "1", "auto").on("CHANFW_NUMBA", setting) == "1":
-            require("numba", "fast")
+            require("llvmlite", "fast")
             return _load()
         return None
-    return _load() if _work.get() >= _LARGE else None
+    return _load() if _repaid.get() else None
 
 
 @functools.cache
 def _load() -> Any:
     try:
-        from chanfw.numerics import compiled
+        from chanfw.numerics import kernels as compiled
     except ModuleNotFoundError:
         return None
-    except (ImportError, RuntimeError) as error:
-        warn(f"numba is installed but cannot be used ({error}). NumPy does the work instead.")
+    except (ImportError, OSError, RuntimeError) as error:
+        warn(f"llvmlite is installed but cannot be used ({error}). NumPy does the work instead.")
         return None
     return compiled
 

@@ -9,9 +9,18 @@ from numpy.typing import DTypeLike
 from chanfw.values import Array
 
 
+def _tolerance(dtype: DTypeLike) -> float:
+    return 1e-7 if np.dtype(dtype) == np.complex64 else 1e-12
+
+
+def cycles_within(count: int, dtype: DTypeLike) -> float:
+    """Return the most cycles that this many nodes reproduce."""
+    return 2 / math.pi * math.pow(_tolerance(dtype) / 2 * math.factorial(count), 1 / count)
+
+
 def node_count(cycles: float, dtype: DTypeLike) -> int:
     """Return how many nodes reproduce a tone that has this many cycles in the interval."""
-    tolerance = 1e-7 if np.dtype(dtype) == np.complex64 else 1e-12
+    tolerance = _tolerance(dtype)
     if cycles > 100:
         return math.ceil(5 * cycles)
     count, error = 1, math.pi * cycles  # twice the first neglected Bessel term, at most

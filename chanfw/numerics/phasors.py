@@ -16,7 +16,7 @@ def phasor(turns: Array, dtype: DTypeLike = np.complex128) -> Array:
     flat = np.ascontiguousarray(turns, np.float64).reshape(-1)
     pairs = values.reshape(-1).view(backend.real_dtype(dtype))
     if compiled := backend.kernels():
-        compiled.fill_phasor(flat, pairs, compiled.series(pairs))
+        compiled.fill_phasor(flat, values.reshape(-1))
         return values
     for part in blocks(len(flat), 2**15):
         half_angle = (flat[part] - np.rint(flat[part])).astype(pairs.dtype, copy=False)

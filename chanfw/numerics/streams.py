@@ -106,8 +106,7 @@ def normals(key: Array, start: int, count: int, dtype: DTypeLike) -> Array:
     """Return `count` unit-power complex normals from position `start` of a stream."""
     values = np.empty(count, dtype)
     if compiled := backend.kernels():
-        pairs = values.view(backend.real_dtype(dtype))
-        compiled.fill_normal(key, start, pairs, compiled.series(pairs))
+        compiled.fill_normal(key, start, values)
     else:
         for part in blocks(count, _BLOCK):
             first = np.array([start + part.start], np.uint64)

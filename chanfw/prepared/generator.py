@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.errors import ChanfwError, ContractError, brief
 from chanfw.fading.fading import Fading
 from chanfw.fading.joined import Joined
@@ -19,6 +19,7 @@ from chanfw.link.link import Link
 from chanfw.members import supplier, supplies, withdraw
 from chanfw.memo import Memo
 from chanfw.numerics import backend, streams
+from chanfw.numerics.buffers import room_for
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import blocks, for_each, single_blas
 from chanfw.prepared import estimates, lists
@@ -84,11 +85,18 @@ class ChannelGenerator(Component, ABC):
         return None
 
     def sample(
-        self, link: Links, size: int, *, rng: Seed = None, dtype: DTypeLike = np.complex128
+        self,
+        link: Links,
+        size: int,
+        *,
+        rng: Seed = None,
+        dtype: DTypeLike = np.complex128,
+        out: Array | None = None,
     ) -> Array:
         """Draw `size` matrices on all cores, and check them: shape (size, rx, tx).
 
-        A list of links adds a leading axis. They fade independently, even equal ones.
+        A list of links adds a leading axis. They fade independently, even equal ones. `out` is an
+        array to write them into, which saves the time that fresh memory takes.
         """
         size = fields.integer(0).on("size", size)
         precision = backend.complex_dtype(dtype)
@@ -96,8 +104,10 @@ class ChannelGenerator(Component, ABC):
         one: Link | Cell = many[0] if many else LINK_OR_CELL.on("link", link)
         shape = (len(many), size, *one.shape)[not many :]
         remedy = "Draw it in parts, or use a Scenario, which keeps only summaries"
-        limits.check_memory("The sample", shape, precision.itemsize, remedy)
-        seed, channels = streams.root_seed(rng), np.empty(shape, precision)
+        channels, seed = (
+            room_for("The sample", shape, precision, remedy, out),
+            streams.root_seed(rng),
+        )
         if many or isinstance(one, Cell):
             several: Any = many or one
             lists.fill(self, several, channels, seed, supplies(self, "draw_links", *_DEFINING))

@@ -15,6 +15,7 @@ from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
 _DENSE = 2**12  # up to this many entries, one matrix does both ends' work faster than two
+_TILE = 2048  # entries of a matrix, beyond which BLAS is quicker than the compiled kernel
 _VECTOR = 12  # antennas facing a single one, beyond which that matrix beats the compiled kernel
 
 
@@ -106,10 +107,10 @@ class Mixer:
         if (
             self.modes.tx is not None
             and size >= 64
-            and rx * tx <= (_VECTOR if 1 in self.shape else products.LARGEST)
-            and backend.kernels()
+            and rx * tx <= (_VECTOR if 1 in self.shape else _TILE)
+            and (compiled := backend.kernels())
         ):
-            products.mix_normals(key, self.modes.rx, self.amplitude, self.modes.tx, channels)
+            compiled.mix_normals(key, self.modes.rx, self.amplitude, self.modes.tx, channels)
         else:
             numbers = streams.normals(key, 0, size * self.amplitude.size, channels.dtype)
             self(numbers.reshape(size, self.amplitude.size), channels)

@@ -7,7 +7,6 @@ import numpy as np
 
 from chanfw.arrays.steering import Steering
 from chanfw.numerics import backend
-from chanfw.numerics.products import sum_rays
 from chanfw.numerics.threads import blocks
 from chanfw.prepared.ray_sums import ray_sum, with_gains
 from chanfw.values import Array
@@ -69,8 +68,10 @@ class Paths(NamedTuple):
         rx, tx = (views[0] for views in self.views)
         plain = rx.plain and tx.plain and all(len(views) == 1 for views in self.views)
         directed = not any(map(np.iscomplexobj, self.at_ends))
-        if plain and directed and len(rx) * len(tx) <= _COMPILED and backend.kernels():
-            return sum_rays((rx.coordinates, tx.coordinates), self.at_ends, self.gains[0, 0])
+        small = len(rx) * len(tx) <= _COMPILED
+        if plain and directed and small and (compiled := backend.kernels()):
+            places = rx.coordinates, tx.coordinates
+            return np.asarray(compiled.sum_rays(places, self.at_ends, self.gains[0, 0]))
         return ray_sum(*self.responses())
 
     def at_offsets(self, carrier_hz: float, offsets_hz: Array) -> Array:

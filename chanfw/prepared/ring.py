@@ -18,7 +18,7 @@ from chanfw.numerics import backend
 from chanfw.numerics.hermitian import eigenmodes
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.streams import drifting
-from chanfw.numerics.threads import blocks, single_blas
+from chanfw.numerics.threads import blocks, for_each, single_blas
 from chanfw.prepared.gaussian import PreparedGaussian
 from chanfw.prepared.model import PreparedModel, check_covariance
 from chanfw.prepared.modes import Modes
@@ -28,6 +28,8 @@ from chanfw.prepared.taps import Taps, check_realization
 from chanfw.spatial.integrals import bandwidth, nodes_for
 from chanfw.values import Array
 
+_WHOLE = 256  # entries, up to which the whole covariance is factorised
+_GROUP = 192  # nodes
 _RAYS_A_RADIAN = 8  # of phase across the arrays, with which equal rays add up to a Gaussian
 
 
@@ -78,17 +80,23 @@ class PreparedRing(PreparedModel):
             shift,
         )
 
-    def _columns(self, index: int, drift: float | None) -> Iterator[tuple[Array, Array]]:
-        """Yield weighted vec(a_rx a_txᵀ) and the shifts, at nodes that last `drift` radians."""
+    def _nodes(self, index: int, drift: float | None) -> tuple[Array, Array]:
+        """Return the directions and weights of nodes that last `drift` radians."""
+        directions, weights = [np.zeros((3, 0))], [np.zeros(0)]
         for heard, power in self._clusters(index):
             turning = time_bandwidth(heard.angles) if drift is None else drift
             extra = turning + self._across + 150 * self._tx.steering.directional
             nodes = nodes_for(self._rx.steering, heard.angles, extra)
-            directions = unit_vectors(nodes.azimuth, nodes.elevation)
-            for part in blocks(len(nodes.weight), 2**22 // math.prod(self.shape)):
-                rx, tx, shift = self._rays(directions[:, part], complex)
-                columns = (tx[0, :, None] * rx).reshape(-1, len(shift))
-                yield columns * np.sqrt(power * nodes.weight[part]), shift
+            directions.append(unit_vectors(nodes.azimuth, nodes.elevation))
+            weights.append(power * nodes.weight)
+        return np.hstack(directions), np.hstack(weights)
+
+    def _columns(self, index: int, drift: float | None) -> Iterator[tuple[Array, Array]]:
+        """Yield weighted vec(a_rx a_txᵀ) and the shifts at the nodes."""
+        directions, weights = self._nodes(index, drift)
+        for part in blocks(len(weights), 2**22 // math.prod(self.shape)):
+            rx, tx, shift = self._rays(directions[:, part], complex)
+            yield (tx[0, :, None] * rx).reshape(-1, len(shift)) * np.sqrt(weights[part]), shift
 
     @override
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
@@ -106,17 +114,33 @@ class PreparedRing(PreparedModel):
 
     @backend.numpy_only()
     def modes(self, index: int) -> Modes:
-        """Return a tap's modes, from its covariance or, if smaller, the nodes' Gram matrix."""
-        size, found = math.prod(self.shape), []
-        for columns, _ in self._columns(index, 0):
-            found.append(columns)
-            count = sum(part.shape[1] for part in found)
-            if count >= size:
-                return Modes.joint(self.tap_covariance(index))
+        """Return a tap's modes. They need not be orthogonal, so large arrays need no large matrix.
+
+        Neighbouring nodes have nearly the same responses: each group of them gives a few modes.
+        """
+        (directions, weights), size = self._nodes(index, 0), math.prod(self.shape)
+        if size <= min(_WHOLE, len(weights)):
+            return Modes.joint(self.tap_covariance(index))
+        places = self._rx.steering.coordinates, self._beamwidth * self._tx.steering.coordinates
+        order = np.argsort(
+            directions[np.ptp(np.vstack(places), axis=0).argmax()].round(9), kind="stable"
+        )
+        groups = blocks(len(order), len(order) if size <= _WHOLE else _GROUP)
+        found: dict[int, Array] = {}
+
+        def compress(part: slice) -> None:
+            if (count := sum(each.shape[1] for each in list(found.values()))) >= size:
+                return
             limits.check_memory("The ring's modes", (size, count), 16, "Use fewer antennas")
-        columns = np.concatenate(found, axis=1)
-        powers, mixing = eigenmodes(columns.conj().T @ columns)
-        return Modes(columns @ mixing, None, np.ones((len(powers), 1)))
+            (rx,), (tx,), _ = self._rays(directions[:, order[part]], complex)
+            tx = tx * np.sqrt(weights[order[part]])
+            mixing = eigenmodes((rx.conj().T @ rx) * (tx.conj().T @ tx))[1]
+            found[part.start] = (tx[:, None] * rx).reshape(size, -1) @ mixing
+
+        for_each(compress, groups)
+        if (count := sum(each.shape[1] for each in found.values())) >= size:
+            return Modes.joint(self.tap_covariance(index))
+        return Modes(np.hstack([found[part.start] for part in groups]), None, np.ones((count, 1)))
 
     @lazy
     def _still(self) -> PreparedGaussian:

@@ -17,6 +17,7 @@ from chanfw.link.cell import Cell, is_list
 from chanfw.link.link import Link
 from chanfw.link.squint import Squint
 from chanfw.memo import Memo
+from chanfw.numerics.buffers import room_for
 from chanfw.prepared.carrier import AtCarrier
 from chanfw.prepared.model import Gained, PreparedModel
 
@@ -91,6 +92,12 @@ def shielded(member: Callable[..., Any], route: str, general: Callable[..., Any]
         link = arguments[0] if arguments else options.get("link")
         if isinstance(link, Cell) or is_list(link):
             return general(model, *arguments, **options)
+        if route == "sample" and (out := options.pop("out", None)) is not None:
+            drawn = np.asarray(
+                answer(model, *arguments, **options)
+            )  # the member may not know `out`
+            room_for("The sample", drawn.shape, drawn.dtype, "", out)[...] = drawn
+            return out
         if not isinstance(link, Link) or (simple := simplified(model, link)) is link:
             return member(model, *arguments, **options)
         if arguments:

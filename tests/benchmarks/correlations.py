@@ -42,7 +42,7 @@ def exact():
 
     agree("one ring", cf.correlation(array, gaussians), ring().numpy(), 0.1)  # it approximates
     fast, slow = in_turns(lambda: cf.correlation(array, gaussians), ring)
-    yield Row(work, "Sionna's approximation", duration(fast / USERS), slow / fast, 0.5, 2)
+    yield Row(work, "Sionna's approximation", duration(fast / USERS), slow / fast, 1, 3)
 
 
 def rows():

@@ -1,5 +1,6 @@
 """Flat channels and their capacity, beside Sionna, CommPy and plain NumPy."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -23,7 +24,8 @@ from timing import (
     without_numba,
 )
 
-SIZES = ((4, 4), (10, 10), (64, 8))
+SIZES = ((2, 2), (3, 5), (4, 4), (8, 8), (10, 10), (16, 4), (16, 16), (32, 8), (64, 8))
+DRAWN = ((2, 2), (4, 4), (10, 10), (32, 4), (64, 8))
 
 
 def batches(rx, tx):
@@ -55,7 +57,7 @@ def sionna_channel(link, precision):
     return GenerateFlatFadingChannel(len(link.tx), len(link.rx), model, precision=precision)
 
 
-def kronecker_capacity(rx, tx, precision):
+def kronecker_capacity(rx, tx, precision, targets=(12, 30), note=""):
     link, trials = laplacian_link(rx, tx), 2**24 // (rx * tx)
     channel, scenario = sionna_channel(link, precision), study(link)
 
@@ -71,11 +73,11 @@ def kronecker_capacity(rx, tx, precision):
     for run in (ours, without_numba(ours)):
         agree("capacity", run().value(), theirs.mean().item(), 6 * theirs.std().item() / count**0.5)
     fast, plain, slow = in_turns(ours, without_numba(ours), peer)
-    work = f"Kronecker + capacity, {rx}×{tx}, {precision}"
-    yield Row(work, "Sionna", duration(fast / trials), slow / count / fast * trials, 8, 20)
-    yield Row(
-        f"{work}, no numba", "Sionna", duration(plain / trials), slow / count / plain * trials, 2
-    )
+    work = f"Kronecker + capacity, {rx}×{tx}, {precision}{note}"
+    yield Row(work, "Sionna", duration(fast / trials), slow / count / fast * trials, *targets)
+    if (rx, tx) in ((4, 4), (10, 10), (64, 8)) and not note:
+        ratio = slow / count / plain * trials
+        yield Row(f"{work}, NumPy alone", "Sionna", duration(plain / trials), ratio, 2)
 
 
 def kronecker_draws(rx, tx, precision):
@@ -87,8 +89,8 @@ def kronecker_draws(rx, tx, precision):
         commpy.propagate(np.ones(batch * tx))
         return commpy.channel_gains
 
-    def ours():
-        return model.sample(link, total, rng=1, dtype=PRECISIONS[precision])
+    def ours(out=None):
+        return model.sample(link, total, rng=1, dtype=PRECISIONS[precision], out=out)
 
     def receive_correlation(h):
         return (h[:, 1] * h[:, 0].conj()).mean()
@@ -102,9 +104,13 @@ def kronecker_draws(rx, tx, precision):
         )
         found = receive_correlation(np.concatenate(peer()))
         agree("correlation", receive_correlation(ours()), found, 6 / count**0.5)
-        fast, slow = in_turns(ours, peer)
+        fast, reused, slow = in_turns(ours, functools.partial(ours, ours()), peer)
         work = f"Kronecker draws, {rx}×{tx}, {precision}"
-        yield Row(work, name, duration(fast / total), slow / count / fast * total, 3, 10)
+        must = 6 if precision == "single" else 3
+        yield Row(work, name, duration(fast / total), slow / count / fast * total, must, 10)
+        if precision == "single":
+            ratio = slow / count / reused * total
+            yield Row(f"{work}, with out=", name, duration(reused / total), ratio)
 
 
 def rays():
@@ -198,8 +204,8 @@ def plugin_model():
 
 
 def rows():
-    for function in (kronecker_capacity, kronecker_draws):
-        for size, precision in itertools.product(SIZES, PRECISIONS):
+    for function, sizes in ((kronecker_capacity, SIZES), (kronecker_draws, DRAWN)):
+        for size, precision in itertools.product(sizes, PRECISIONS):
             yield from function(*size, precision)
     for function in (rays, many_snrs, control_variates, plugin_model):
         yield from function()

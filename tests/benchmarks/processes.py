@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import tempfile
 
 from timing import Row, duration
 
@@ -79,20 +78,7 @@ def rows():
         "The same, with a first use of five names", "NumPy and SciPy", duration(used), used / theirs
     )
 
-    small, large = "study.run(10_000, rng=1)", "study.run(1_000_000, rng=1)"
-    with tempfile.TemporaryDirectory() as empty:
-        cases = [
-            ("10,000 trials", small),
-            ("1 million, compiling", large),
-            ("1 million, compiled before", large),
-        ]
-        for name, work in cases:
-            first = measure(STUDY, work, NUMBA_CACHE_DIR=empty)[0]
-            second = measure(STUDY + work, work, NUMBA_CACHE_DIR=empty)[0]
-            yield Row(
-                f"Cost of the first run, {name}", "the second", duration(first), first / second
-            )
-
+    large = "study.run(1_000_000, rng=1)"
     (short, less), (long, more) = (
         measure(STUDY + large, f"study.run({n}, rng=1)") for n in (10**7, 10**8)
     )

@@ -9,8 +9,19 @@ import threadpoolctl
 
 from chanfw.numerics.threads import thread_count
 
-GROUPS = ("flat", "correlations", "users", "large", "wideband", "tables", "floors", "processes")
-PACKAGES = ("numpy", "scipy", "numba", "torch", "sionna-no-rt", "scikit-commpy")
+GROUPS = (
+    "flat",
+    "avx2",
+    "first_runs",
+    "correlations",
+    "users",
+    "large",
+    "wideband",
+    "tables",
+    "floors",
+    "processes",
+)
+PACKAGES = ("numpy", "scipy", "llvmlite", "torch", "sionna-no-rt", "scikit-commpy")
 
 
 def show(cells):

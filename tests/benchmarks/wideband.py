@@ -59,7 +59,7 @@ def stream(precision):
         lambda: [running(block) for block in np.split(signal, 32)], channels[length]
     )
     work = f"Stream, 4×4, 23 taps, 30.72 MS/s, {precision}"
-    yield Row(work, "Sionna", duration(fast / samples), slow / length / fast * samples, 50, 500)
+    yield Row(work, "Sionna", duration(fast / samples), slow / length / fast * samples, 300, 1000)
 
 
 def tdl(precision):
@@ -120,6 +120,7 @@ def cdl(precision):
             duration(fast),
             slow / fast,
             10,
+            40,
         )
 
 

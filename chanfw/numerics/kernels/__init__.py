@@ -1,0 +1,22 @@
+"""The compiled twins of NumPy's loops. Most give each lane of a vector a matrix of its own."""
+
+from chanfw.numerics.kernels.determinants import log2det
+from chanfw.numerics.kernels.filters import fft_order, filter_lanes, filter_stretch
+from chanfw.numerics.kernels.mixing import mix_normals
+from chanfw.numerics.kernels.normals import fill_normal
+from chanfw.numerics.kernels.reductions import reduce_matrices, reduce_normals
+from chanfw.numerics.kernels.waves import fill_phasor, sum_rays, sum_sinusoids
+
+__all__ = [
+    "fft_order",
+    "fill_normal",
+    "fill_phasor",
+    "filter_lanes",
+    "filter_stretch",
+    "log2det",
+    "mix_normals",
+    "reduce_matrices",
+    "reduce_normals",
+    "sum_rays",
+    "sum_sinusoids",
+]

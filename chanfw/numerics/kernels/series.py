@@ -1,0 +1,56 @@
+"""The logarithm, the sine and the cosine as polynomials, to the precision of their argument."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from chanfw.numerics.jit import Complex, Vector, where
+
+
+@functools.cache
+def _economised(taylor: tuple[float, ...], reach: float, terms: int) -> list[float]:
+    """Return the few terms that best stand for a series from 0 to `reach`."""
+    series = np.polynomial.Polynomial(taylor).convert([0, reach], np.polynomial.Chebyshev)
+    return list(series.truncate(terms).convert(kind=np.polynomial.Polynomial).coef)
+
+
+def _polynomial(coefficients: Sequence[float], x: Vector) -> Any:
+    return functools.reduce(lambda total, term: x * total + term, coefficients[::-1])
+
+
+_SINE, _COSINE = (
+    tuple((-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(first, 30, 2))
+    for first in (1, 0)
+)
+_ATANH = tuple(2 / n for n in range(1, 30, 2))
+
+
+def turned(turns: Vector) -> Complex:
+    """Return exp(2πj · turns) for at most half a turn, as the square of that of the half angle."""
+    square, terms = turns * turns, 5 if turns.kind == "f4" else 9
+    sine = turns * _polynomial(_economised(_SINE, 0.25, terms), square)
+    cosine = _polynomial(_economised(_COSINE, 0.25, terms), square)
+    return Complex(cosine * cosine - sine * sine, (sine + sine) * cosine)
+
+
+def phasor(turns: Vector, kind: str) -> Complex:
+    """Return exp(2πj · turns). Whole turns are taken off before any precision is lost."""
+    return turned((turns - turns.call("rint")).astype(kind))
+
+
+def log(x: Vector, less_one: Vector | None = None) -> Any:
+    """Return the natural logarithm. For x up to 1, `less_one` is x − 1 with all its digits."""
+    whole, digits = ("i4", 23) if x.kind == "f4" else ("i8", 52)
+    lowest = np.array(math.sqrt(0.5), x.kind).view(whole)
+    above = x.view(whole) - lowest
+    rest = ((above & (2**digits - 1)) + lowest).view(x.kind) - 1  # 1 + rest is from √½ to √2
+    high = above if whole == "i4" else (above >> 32).astype("i4")
+    doublings = high.signed_shift(digits % 32).astype(x.kind)
+    if less_one is not None:
+        rest = where(doublings < 0, rest, less_one)
+    ratio = rest / (rest + 2)
+    terms = _economised(_ATANH, 0.0295, 3 if x.kind == "f4" else 8)
+    return doublings * math.log(2) + ratio * _polynomial(terms, ratio * ratio)
