@@ -1,5 +1,6 @@
 """The progress of one setup: which trials are merged, and which numbers are finished."""
 
+import math
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -176,9 +177,12 @@ class Job:
         # Tasks grow by an eighth each, so that small runs use all cores and large ones few tasks.
         self._handed_out = min(most, start + chunk * min(_MOST_CHUNKS, max(1, start // chunk // 8)))
         self._outstanding += 1
+        step = chunk * max(1, min(2**17, 2**20 // math.prod(self._link.shape)) // chunk)
         dtype, stop = self._settings.dtype, self._handed_out
         repeats = self._setups * (min(most, 2 * stop) if self._settings.tolerance else most)
-        return Task(samplers, metrics, start, stop, chunk, self._seed, dtype, repeats, self._wave)
+        return Task(
+            samplers, metrics, start, stop, chunk, step, self._seed, dtype, repeats, self._wave
+        )
 
     def receive(self, task: Task, tallies: dict[Key, Any]) -> None:
         """Take a task's result, and merge as far as no earlier one is missing."""

@@ -22,6 +22,7 @@ class Task(NamedTuple):
     start: int
     stop: int
     chunk: int
+    step: int  # trials that are drawn at once, from the stream of their first chunk
     seed: int
     dtype: str
     repeats: int  # trials of each model in the whole study, which decides on compiling
@@ -40,13 +41,15 @@ def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, 
     for model, sampler in task.samplers.items():
         own = {key: metric for key, metric in task.metrics.items() if key.model == model}
         with as_worker(), backend.job(task.repeats * sampler.cost, share):
-            for start in range(task.start, task.stop, task.chunk):
+            for start in range(task.start, task.stop, task.step):
                 if cancelled is not None and cancelled.is_set():
                     return {}
                 rng = functools.partial(
                     streams.substream, task.seed, _stream_of(model), start // task.chunk
                 )
-                draws = Draws(sampler, min(task.chunk, task.stop - start), rng, task.dtype)
+                draws = Draws(
+                    sampler, min(task.step, task.stop - start), rng, task.dtype, shared=len(own) > 1
+                )
                 for key, metric in list(own.items()):
                     try:
                         tally = metric.tally(draws)

@@ -30,8 +30,15 @@ class Draws:
     """
 
     def __init__(
-        self, sampler: Any, size: int, rng: Callable[[], np.random.Generator], dtype: DTypeLike
+        self,
+        sampler: Any,
+        size: int,
+        rng: Callable[[], np.random.Generator],
+        dtype: DTypeLike,
+        *,
+        shared: bool = True,
     ) -> None:
+        self._shared = shared  # between several metrics
         self._sampler, self._rng, self._dtype = sampler, rng, np.dtype(dtype)
         self.size = size
         self.shape: tuple[int, int] = sampler.shape
@@ -77,7 +84,8 @@ class Draws:
     def capacity(self, snr_db: float) -> Array:
         """Return log2 det(I + snr / n_tx · H Hᴴ) for each trial."""
         if self._last is None or self._last[0] != snr_db:
-            self._last = snr_db, frozen(self._singular.log2det(self.snr_per_antenna(snr_db)))
+            scale, once = self.snr_per_antenna(snr_db), not (self._shared or self._last)
+            self._last = snr_db, frozen(self._singular.log2det(scale, once=once))
         return self._last[1]
 
     def frequency_response(self, frequencies_hz: Array) -> Array:

@@ -16,8 +16,8 @@ _BY_ENTRY = 144  # entries, up to which loops over the batch are quicker than BL
 class SingularValues(Protocol):
     """What metrics ask of a batch of matrices when its singular vectors do not matter."""
 
-    def log2det(self, scale: float) -> Array:
-        """Return log2 det(I + scale · H Hᴴ) for each matrix."""
+    def log2det(self, scale: float, *, once: bool = False) -> Array:
+        """Return log2 det(I + scale · H Hᴴ) for each matrix; `once` if no more will be asked."""
 
     def eigenvalues(self) -> Array:
         """Return the eigenvalues of H Hᴴ on its shorter side: (batch, order), largest first."""
@@ -58,7 +58,7 @@ class _Gram:
     def _bidiagonal(self) -> bidiagonal.Bidiagonal:
         return bidiagonal.reduce_matrices(self._channels)
 
-    def log2det(self, scale: float) -> Array:
+    def log2det(self, scale: float, *, once: bool = False) -> Array:
         if scale > self._highest:
             return self._bidiagonal.log2det(scale)
         order = len(self._gram)
@@ -84,15 +84,40 @@ class _Gram:
         return np.asarray(np.linalg.svd(self._channels, compute_uv=False).astype(float) ** 2)
 
 
+class _Drawn:
+    """The compiled routes for amplitude ∘ G. Nothing is drawn until it is known what is asked."""
+
+    def __init__(self, key: Array, amplitude: Array, size: int, dtype: DTypeLike) -> None:
+        self._key, self._amplitude, self._size, self._dtype = key, amplitude, size, np.dtype(dtype)
+
+    @lazy
+    def _bidiagonal(self) -> bidiagonal.Bidiagonal:
+        return bidiagonal.reduce_normals(self._key, self._amplitude, self._size, self._dtype)
+
+    def log2det(self, scale: float, *, once: bool = False) -> Array:
+        powers = scale * self._amplitude**2
+        strongest = powers.sum(axis=int(powers.shape[0] < powers.shape[1])).max()
+        # A Cholesky factor costs half of the bidiagonal form, but squares the condition number.
+        if once and 1e-2 < strongest < (300 if self._dtype == np.complex64 else 1e5):
+            total: Array = backend.kernels().log2det_of_normals(
+                self._key, np.sqrt(powers), self._size, self._dtype
+            )
+            return total
+        return self._bidiagonal.log2det(scale)
+
+    def eigenvalues(self) -> Array:
+        return self._bidiagonal.eigenvalues()
+
+
 class Scaled(NamedTuple):
     """The singular values of matrices whose power is multiplied by `gain`."""
 
     inner: SingularValues
     gain: float
 
-    def log2det(self, scale: float) -> Array:
+    def log2det(self, scale: float, *, once: bool = False) -> Array:
         """Return log2 det(I + scale · H Hᴴ) for each matrix."""
-        return self.inner.log2det(scale * self.gain)
+        return self.inner.log2det(scale * self.gain, once=once)
 
     def eigenvalues(self) -> Array:
         """Return the eigenvalues of H Hᴴ."""
@@ -114,6 +139,6 @@ def of_matrices(channels: Array) -> SingularValues:
 def of_normals(key: Array, amplitude: Array, size: int, dtype: DTypeLike) -> SingularValues:
     """Prepare the matrices amplitude ∘ G, where G takes the numbers of a stream in order."""
     if _compiled(amplitude.shape):
-        return bidiagonal.reduce_normals(key, amplitude, size, dtype)
+        return _Drawn(key, amplitude, size, dtype)
     by_entry = amplitude.size <= _BY_ENTRY
     return of_matrices(streams.matrices(key, amplitude, size, dtype, by_entry=by_entry))

@@ -29,5 +29,6 @@ def rows():
         rounds = [[process("auto"), process("0")] for _ in range(5 if trials < 10**7 else 1)]
         ours, plain = map(min, zip(*rounds, strict=True))
         agree("capacity", float(values[0]), float(values[1]), 1e-10)
-        work = f"Time for a process, {size}×{size}, {f'{calls} calls of ' * (calls > 1)}{trials:,} trials"
+        each = f"{calls} calls of " * (calls > 1)
+        work = f"Time for a process, {size}×{size}, {each}{trials:,} trials"
         yield Row(work, "NumPy alone", duration(ours), ours / plain, 1.2, 1, True)

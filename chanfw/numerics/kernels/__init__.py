@@ -1,6 +1,6 @@
 """The compiled twins of NumPy's loops. Most give each lane of a vector a matrix of its own."""
 
-from chanfw.numerics.kernels.determinants import log2det
+from chanfw.numerics.kernels.determinants import log2det, log2det_of_normals
 from chanfw.numerics.kernels.filters import fft_order, filter_lanes, filter_stretch
 from chanfw.numerics.kernels.mixing import mix_normals
 from chanfw.numerics.kernels.normals import fill_normal
@@ -14,6 +14,7 @@ __all__ = [
     "filter_lanes",
     "filter_stretch",
     "log2det",
+    "log2det_of_normals",
     "mix_normals",
     "reduce_matrices",
     "reduce_normals",

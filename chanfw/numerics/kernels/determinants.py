@@ -1,9 +1,14 @@
-"""Determinants from a bidiagonal form."""
+"""Determinants from a bidiagonal form, or straight from the random numbers."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from chanfw.numerics.jit import Memory, Variable, Vector, constant, kernel, lanes, loop, minimum
+from chanfw.numerics.kernels.gram import cholesky, draw_gram, in_blocks, tile_width
 from chanfw.numerics.kernels.series import log
+from chanfw.values import Array
 
 
 @kernel
@@ -23,3 +28,22 @@ def log2det(diagonal: Memory, upper: Memory, scale: Vector, out: Memory) -> None
             total.value += log(product.value)
             carry.value /= product.value
         out.write(start, total.value * (1 / math.log(2)))
+
+
+@kernel
+def _of_normals(key: Memory, count: Vector, order: Vector, out: Memory, *arrays: Memory) -> None:
+    tile, gram = (each.in_lanes(tile_width(each.kind)) for each in arrays[2:])
+    for start in loop(0, out.shape[0], tile.width):
+        draw_gram(key, start, count, order, [*arrays[:2], tile, gram])
+        cholesky(gram, order, 1)
+        product = Variable(constant(1, "f8", tile.width))
+        for i in loop(order):
+            product.value *= gram[i * order + i].real.astype("f8") + 1
+        out.write(start, log(product.value) * (1 / math.log(2)))
+
+
+def log2det_of_normals(key: Array, amplitude: Array, size: int, dtype: Any) -> Array:
+    """Return log2 det(I + H Hᴴ) for H = amplitude ∘ G, whose power must be moderate."""
+    order, out = min(amplitude.shape), np.empty(size)
+    _of_normals(key, amplitude.size, order, out, *in_blocks(amplitude, np.dtype(dtype)))
+    return out

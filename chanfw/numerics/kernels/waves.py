@@ -12,33 +12,29 @@ from chanfw.numerics.jit import (
     Vector,
     constant,
     kernel,
-    lanes,
     loop,
     when,
 )
+from chanfw.numerics.kernels.gram import tile_width
 from chanfw.numerics.kernels.series import phasor
 from chanfw.values import Array
 
 
-def _width(dtype: Any) -> int:
-    return 2 * lanes(dtype)
-
-
 def _zero(kind: str) -> Variable:
-    return Variable(Complex(*[constant(0, kind, _width(kind))] * 2))
+    return Variable(Complex(*[constant(0, kind, tile_width(kind))] * 2))
 
 
 @kernel
 def fill_phasor(turns: Memory, out: Memory) -> None:
     """Write exp(2πj · turns)."""
-    for start in loop(0, out.shape[0], width := _width(out.kind)):
+    for start in loop(0, out.shape[0], width := tile_width(out.kind)):
         out.write(start, phasor(turns.read(start, width), out.kind))
 
 
 @kernel
 def sum_sinusoids(turns: Memory, shift: Memory, offsets: Memory, out: Memory) -> None:
     """Write each row's Σ exp(2πj (turns + shift · offset)): shape (rows, offsets)."""
-    width, count = _width(out.kind), turns.shape[1]
+    width, count = tile_width(out.kind), turns.shape[1]
     for row in loop(out.shape[0]):
         for k in loop(out.shape[1]):
             total = _zero(out.kind)
@@ -76,7 +72,7 @@ def _add_rays(
     tx: Memory,
     out: Memory,
 ) -> None:
-    rx, tx = (each.in_lanes(_width(out.kind)) for each in (rx, tx))
+    rx, tx = (each.in_lanes(tile_width(out.kind)) for each in (rx, tx))
     (size, count), runs = gains.shape, rx.shape[1]
     for trial in loop(size):
         _steer(rx_places, arrivals, trial * count, rx)
@@ -101,7 +97,7 @@ def _with_steps(places: Array) -> Array:
 
 def sum_rays(places: tuple[Array, ...], directions: tuple[Array, ...], gains: Array) -> Array:
     """Return Σ gain · a_rx · a_txᵀ for each row of gains, between isotropic elements."""
-    width = _width(gains.dtype)
+    width = tile_width(gains.dtype)
     waves = (
         aligned((len(each), -(-gains.shape[1] // width), width), gains.dtype) for each in places
     )
