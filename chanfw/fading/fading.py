@@ -126,7 +126,8 @@ class Fading:
         response = room_for(
             "The frequency response", (*self.batch_shape, *shape), self.dtype, remedy, out
         )
-        self._fill_response(times, frequencies, response.reshape(self._batch, *shape))
+        with backend.job(response.size / 8):
+            self._fill_response(times, frequencies, response.reshape(self._batch, *shape))
         return response
 
     def _fill_response(self, times: Array, frequencies: Array, response: Array) -> None:

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from chanfw.numerics import backend
 from chanfw.numerics.products import with_turned
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.values import Array
@@ -31,12 +32,18 @@ def sum_taps_at_nodes(delaying: Array, taps: Array, weights: Array, out: Array) 
     """Do the same from the taps at a few nodes, with real weights of shape (times, nodes)."""
     real = weights.astype(out.real.dtype)
     size, count, frequencies, entries = out.shape
+    compiled = backend.kernels() if entries >= 8 else None
     delays, pairs = delaying.view(real.dtype), out.view(real.dtype).reshape(size, count, -1)
     width = max(4, _SMALL // (2 * entries * max(real.size, delays.shape[1])))  # frequencies
     group = _SMALL // (2 * entries * real.size * min(width, frequencies))  # realisations
 
     def multiply(item: tuple[slice, ...]) -> None:
         own, wide = item
+        if compiled:
+            for part in blocks(own.stop - own.start, 2**15 // taps[0].size):
+                both, target = with_turned(taps[own][part]), out.view(real.dtype)[own][part]
+                compiled.respond_from_nodes(delays[wide], both, real, target[:, :, wide])
+            return
         for part in blocks(own.stop - own.start, group):
             both, target = with_turned(taps[own][part]), pairs[own][part]
             for start in range(wide.start, wide.stop, width):

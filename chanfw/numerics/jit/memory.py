@@ -33,6 +33,11 @@ class Memory:
         shape = (stop - start, *self.shape[1:])
         return attrs.evolve(self, address=self._moved(start * self.strides[0]), shape=shape)
 
+    def swapped(self) -> "Memory":
+        """Return it with its first two axes swapped."""
+        shape, strides = ((each[1], each[0], *each[2:]) for each in (self.shape, self.strides))
+        return attrs.evolve(self, shape=shape, strides=strides)
+
     def _moved(self, offset: Any) -> str:
         return listing.result_of(f"getelementptr i8, ptr {self.address}, {constant(offset, 'i8')}")
 

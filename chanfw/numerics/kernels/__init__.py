@@ -5,6 +5,7 @@ from chanfw.numerics.kernels.filters import fft_order, filter_lanes, filter_stre
 from chanfw.numerics.kernels.mixing import mix_normals
 from chanfw.numerics.kernels.normals import fill_normal
 from chanfw.numerics.kernels.reductions import reduce_matrices, reduce_normals
+from chanfw.numerics.kernels.responses import respond_from_nodes
 from chanfw.numerics.kernels.waves import fill_phasor, sum_rays, sum_sinusoids
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "mix_normals",
     "reduce_matrices",
     "reduce_normals",
+    "respond_from_nodes",
     "sum_rays",
     "sum_sinusoids",
 ]
