@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import chanfw as cf
+from chanfw.numerics import backend
 
 from answers import LINK
 from specimens import ODD
@@ -12,6 +13,12 @@ from specimens import ODD
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 os.environ.setdefault("MPLBACKEND", "agg")
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_work(monkeypatch):
+    """Keep the tests that ran before from deciding whether this one gets the kernels."""
+    monkeypatch.setattr(backend, "_done", 0)
 
 
 @pytest.fixture(params=["0", "1"], ids=["numpy", "numba"])

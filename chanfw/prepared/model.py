@@ -108,7 +108,7 @@ class PreparedModel(ABC):
 
     @property
     def cost(self) -> float:
-        """The work of one trial, in complex random numbers. It decides whether numba pays."""
+        """The work of one trial, in complex random numbers. It decides whether compiling pays."""
         return math.prod(self.shape)
 
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:

@@ -236,7 +236,7 @@ def scenario_matches_draws(model: ChannelGenerator, link: Link) -> None:
 
 
 def backends_agree(model: ChannelGenerator, link: Link) -> None:
-    """A seed gives the same channels with and without numba, and in single precision."""
+    """A seed gives the same channels with and without the kernels, and in single precision."""
 
     def channels(dtype: type) -> Array:
         own = link.replace()  # so that it is set up anew
@@ -249,7 +249,7 @@ def backends_agree(model: ChannelGenerator, link: Link) -> None:
     scale = abs(expected).max()
     with backend.job(math.inf):
         agree(
-            "The channel with numba", channels(np.complex128), expected, 1e-7 * scale, "NumPy gives"
+            "The compiled channel", channels(np.complex128), expected, 1e-7 * scale, "NumPy gives"
         )
     agree(
         "The channel in complex64", channels(np.complex64), expected, 1e-3 * scale, "double gives"
