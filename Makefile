@@ -9,7 +9,7 @@ TORCH ?= torch==2.13.0
 MIXES ?= 1000
 DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
 
-.PHONY: demo test laws test-peers test-tracing bench gallery clean
+.PHONY: demo docs test laws test-peers test-tracing bench gallery clean
 
 demo: .venv/has-base
 	@mkdir -p build
@@ -22,6 +22,10 @@ test: .venv/has-tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
+
+docs: .venv/has-docs
+	rm -rf build/docs
+	$(BIN)/python docs/manual.py build/docs
 
 laws: .venv/has-tests
 	CHANFW_MIXES=$(MIXES) CHANFW_THREADS=1 $(BIN)/pytest -q -n auto tests/laws
@@ -50,6 +54,10 @@ clean:
 
 .venv/has-tests: .venv/has-base $(PLUGINS:%=%/pyproject.toml)
 	$(INSTALL) -e ".[data,dask,test]" $(PLUGINS:%=-e %)
+	@touch $@
+
+.venv/has-docs: .venv/has-base $(PLUGINS:%=%/pyproject.toml)
+	$(INSTALL) -e ".[docs]" $(PLUGINS:%=-e %)
 	@touch $@
 
 .venv/has-peers: .venv/has-tests

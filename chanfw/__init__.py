@@ -1,7 +1,7 @@
 """Exact, fast and extensible spatial MIMO channel models.
 
-The public interface is this module's `__all__`, and that of `chanfw.fields`, `chanfw.testing`,
-`chanfw.adapters.sionna` and `chanfw.adapters.commpy`. All other modules are private.
+The public interface is this module's `__all__`, and that of `chanfw.fields`, `chanfw.testing`
+and the modules in `chanfw.adapters`. All other modules are private.
 """
 
 import lazy_loader

@@ -33,6 +33,7 @@ __all__ = [
     "checked_keywords",
     "choice",
     "derived",
+    "forwards_keywords",
     "instance",
     "integer",
     "rate",
@@ -241,12 +242,20 @@ def array_key(value: Any) -> Hashable:
     return (value.shape, (value + 0).tobytes()) if isinstance(value, np.ndarray) else value
 
 
+def forwards_keywords(target: Any) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Do as `checked_keywords` does, for a function whose other keywords go to `target`."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        @functools.wraps(function)
+        def checked(*arguments: P.args, **options: P.kwargs) -> T:
+            check_keywords(function, options, target)
+            return function(*arguments, **options)
+
+        return checked
+
+    return decorate
+
+
 def checked_keywords(function: Callable[P, T]) -> Callable[P, T]:
     """Make a function offer the nearest name for a misspelt keyword, as components do."""
-
-    @functools.wraps(function)
-    def checked(*arguments: P.args, **options: P.kwargs) -> T:
-        check_keywords(function, options)
-        return function(*arguments, **options)
-
-    return checked
+    return forwards_keywords(None)(function)

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import override
 
+from chanfw import reprs
 from chanfw.errors import ChanfwError, ContractError, KeywordError, suggest
 
 Array = NDArray[Any]
@@ -27,6 +28,14 @@ class Value:
             if arguments and cls.__init__ is object.__init__:
                 raise KeywordError(f"{cls.__name__} takes no arguments. Leave them out.")
             return super().__new__(cls)
+
+    @override
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Keep a `repr` that attrs wrote from filling the screen."""
+        super().__init_subclass__(**options)
+        own: Any = vars(cls).get("__repr__")
+        if getattr(getattr(own, "__code__", None), "co_filename", "").startswith("<attrs"):
+            cls.__repr__ = fitted_repr(own)  # type: ignore[method-assign]
 
     def parameters(self) -> dict[str, Any]:
         """Return the arguments that would make this value again."""
@@ -121,6 +130,11 @@ def stated(target: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
         return plain and type(item) is type(default) and bool(item == default)
 
     return {name: item for name, item in arguments.items() if not is_default(name, item)}
+
+
+def fitted_repr(own: Callable[[Any], str]) -> Callable[[Any], str]:
+    """Make a value's `__repr__` sum up long lists and large arrays."""
+    return reprs.fitting(own, lambda value: stated(type(value), value.parameters()))
 
 
 def frozen(values: Array) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
@@ -11,7 +12,7 @@ from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.patterns import ElementPattern
 from chanfw.errors import ChanfwError
 from chanfw.ranges import SPEED_OF_LIGHT
-from chanfw.values import Array, array_like
+from chanfw.values import Array, array_like, fitted_repr
 
 Patterns = ElementPattern | Sequence[ElementPattern] | Callable[[Array, Array], Array]
 
@@ -51,6 +52,7 @@ class Mounted(ArrayGeometry):
             ArrayGeometry.field(self, 0)  # checks every part against the number of elements
 
     @override
+    @fitted_repr
     def __repr__(self) -> str:
         own = sorted(attrs.fields(type(self)), key=lambda field: field.inherited)
         given = [(field, getattr(self, field.name)) for field in own]
@@ -79,7 +81,7 @@ class Mounted(ArrayGeometry):
             return plain
         if self.carrier_hz is None:
             raise ChanfwError(f"{cls}.{name}_m needs a carrier. Give carrier_hz too.")
-        return metres * (self.carrier_hz / SPEED_OF_LIGHT)
+        return np.multiply(metres, self.carrier_hz / SPEED_OF_LIGHT)
 
 
 def half_wavelength(array: Any) -> float | None:

@@ -13,8 +13,8 @@ from chanfw.link.link import Link
 from chanfw.registry import default_registry
 from chanfw.study.scenario import Scenario
 from chanfw.sweeps.drops import in_drop
-from chanfw.testing import run_checks
 from chanfw.testing.examples import example_of
+from chanfw.testing.kit import each_outcome
 from chanfw.values import Component
 
 Case = tuple[str, Component, Link | None]
@@ -65,10 +65,12 @@ def _cases(target: str) -> list[Case]:
 def check(options: argparse.Namespace) -> int:
     """Run the conformance checks on components."""
     reasons: list[str | None] = []
-    for name, component, link in [case for target in options.targets for case in _cases(target)]:
-        print(f"{name}: {' '.join(repr(component).split())[:100]}")
-        for label, reason in run_checks(component, link=link).items():
-            print(f"  FAILED  {label}: {reason}" if reason else f"  ok      {label}")
+    cases = [case for target in options.targets for case in _cases(target)]
+    for number, (name, component, link) in enumerate(cases, 1):
+        place = f"[{number}/{len(cases)}] " * (len(cases) > 1)
+        print(f"{place}{name}: {' '.join(repr(component).split())[:100]}", flush=True)
+        for label, reason in each_outcome(component, link):
+            print(f"  FAILED  {label}: {reason}" if reason else f"  ok      {label}", flush=True)
             reasons.append(reason)
     failed = len(reasons) - reasons.count(None)
     print(f"{len(reasons) - failed} passed, {failed} failed")

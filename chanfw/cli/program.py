@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from chanfw import __version__
-from chanfw.cli import catalogue, check, fit, run, scaffold
+from chanfw.cli import catalogue, check, example, fit, run, scaffold
 from chanfw.errors import ChanfwError, explain
 
 
@@ -21,6 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, function, arguments in (
         ("run", run.run, run.arguments),
+        ("example", example.example, example.arguments),
         ("list", catalogue.show_list, catalogue.list_arguments),
         ("describe", catalogue.describe, catalogue.describe_arguments),
         ("check", check.check, check.arguments),

@@ -36,6 +36,8 @@ def write_results(path: PathLike, outcome: Outcome, record: Record) -> None:
     }
     if any(users := [answer.users for answer in outcome.answers.values()]):
         content["users"] = users
+    if outcome.probabilities:
+        content["probabilities"] = outcome.probabilities
     documents.write(path, "results", record | content)
 
 
@@ -62,6 +64,7 @@ def read_results(path: PathLike) -> tuple[Outcome, Record]:
             answers,
             dict(content["failures"]),
             Settings(**content["settings"]),
+            list(content.get("probabilities", ())),
         )
         exports.table(outcome)  # shows any damage now
         return outcome, {"scenario": content["scenario"], "versions": content["versions"]}

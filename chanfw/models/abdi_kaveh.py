@@ -22,12 +22,32 @@ _LENGTH = fields.real(above=0, optional=True)
 
 @attrs.frozen
 class AbdiKaveh(GaussianGenerator):
-    """One ring of scatterers round the receiver, with the joint covariance of their (6).
+    r"""One ring of scatterers round the receiver, with the joint covariance of their (6).
 
     Both x axes point from the transmitter to the receiver. A scatterer that the receiver sees at
     φ is seen by the transmitter at Δ sin φ, so the link needs an arrival spectrum and has no
     departure spectrum. Give Δ as `beamwidth_deg`, or through tan Δ = `radius_m / distance_m`.
     A realisation has at least `count` rays in each cluster, and is not separable in space and time.
+
+    $$ \rho = \int e^{j [c (\cos \alpha + \Delta \sin \alpha \sin \phi) + b \cos(\phi - \beta)
+    - a \cos(\phi - \gamma)]} f(\phi) \, d\phi $$
+
+    c and b are 2π times the spacings at the transmitter and the receiver, and α and β their
+    directions. a is 2π times the Doppler shift times the lag, and γ the direction of motion.
+
+    Args:
+        beamwidth_deg: Δ, the half angle under which the transmitter sees the ring, in degrees.
+        radius_m: The ring's radius in metres.
+        distance_m: Its distance from the transmitter in metres.
+        count: The fewest rays of a realisation.
+
+    Source: Abdi and Kaveh, "Space-Time Correlation Modeling of Multielement Antenna Systems in
+    Mobile Fading Channels", (6).
+
+    >>> import chanfw as cf
+    >>> link = cf.Link(tx=cf.ULA(2, spacing=5), rx=cf.ULA(1), arrival=cf.Isotropic())
+    >>> round(float(abs(AbdiKaveh(beamwidth_deg=2).covariance(link)[0, 1])), 4)  # J0(10π Δ)
+    0.7212
     """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)

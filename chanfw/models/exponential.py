@@ -15,9 +15,21 @@ from chanfw.spatial.exponential import COEFFICIENT, exponential_correlation
 
 @attrs.frozen(kw_only=True)
 class Exponential(GaussianGenerator):
-    """The Kronecker model with `exponential_correlation` at each end.
+    r"""The Kronecker model with `exponential_correlation` at each end.
 
-    `rx` and `tx` are the correlations of neighbouring antennas, and may be complex.
+    r is the correlation of neighbouring antennas, and may be complex.
+
+    $$ R_{mn} = r^{m - n}, \quad R_{nm} = R_{mn}^{*}, \quad m \geq n $$
+
+    Args:
+        rx: r at the receiver, of magnitude at most 1.
+        tx: r at the transmitter.
+
+    Source: a textbook model with no geometry behind it.
+
+    >>> import chanfw as cf
+    >>> Exponential(rx=0.5).covariance(cf.Link(tx=cf.ULA(1), rx=cf.ULA(3)))[0].real.round(9)
+    array([1.  , 0.5 , 0.25])
     """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)

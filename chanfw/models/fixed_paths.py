@@ -23,10 +23,17 @@ from chanfw.values import Array
 
 @attrs.frozen
 class FixedPaths(PreparedGenerator):
-    """H = Σ gain · a_rx · a_txᵀ over the paths of `link_from_paths` or `read_paths`.
+    r"""H = Σ gain · a_rx · a_txᵀ over the paths of `link_from_paths` or `read_paths`.
 
     Nothing fades, so every draw is the same. The ends' motion turns each path at its own Doppler
     shift. Between polarised arrays a path keeps its polarisation, as a line of sight does.
+
+    $$ H(t, f) = \sum_{i} g_i \, e^{j 2 \pi (\nu_i t - f \tau_i)} \,
+    a_\mathrm{rx}(u_i) \, a_\mathrm{tx}(v_i)^\mathsf{T} $$
+
+    The link gives each path's gain g, its delay τ in seconds, and its Doppler shift ν in Hz.
+
+    Source: the sum that ray tracers form, such as `cfr()` of Sionna RT, which the tests match.
 
     >>> import chanfw as cf
     >>> link = cf.link_from_paths(cf.ULA(1), cf.ULA(1), [1, -1], delays_s=[0, 50e-9])

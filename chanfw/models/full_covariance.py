@@ -18,7 +18,21 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen
 class FullCovariance(GaussianGenerator):
-    """Rayleigh fading with a given E[vec H · vec Hᴴ], columns stacked, and `rx` rows in H."""
+    r"""Rayleigh fading with a given E[vec H · vec Hᴴ], columns stacked, and `rx` rows in H.
+
+    $$ \mathrm{vec} \, H \sim \mathcal{CN}(0, C) $$
+
+    Args:
+        matrix: C, Hermitian and positive semi-definite, with rx · tx rows.
+        rx: The number of receive antennas.
+
+    Source: the general zero-mean Gaussian channel, of which every Rayleigh model is a case.
+
+    >>> import chanfw as cf
+    >>> H = FullCovariance([[1, 1], [1, 1]], rx=2).sample(cf.Link(cf.ULA(1), cf.ULA(2)), 1)
+    >>> bool(abs(H[0, 0, 0] - H[0, 1, 0]) < 1e-9)
+    True
+    """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)
 

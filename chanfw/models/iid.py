@@ -16,7 +16,17 @@ from chanfw.values import Array
 
 @attrs.frozen
 class Iid(GaussianGenerator):
-    """Independent Rayleigh fading between all antennas, on a link with no spectra."""
+    r"""Independent Rayleigh fading between all antennas, on a link with no spectra.
+
+    $$ H_{mn} \sim \mathcal{CN}(0, 1) $$
+
+    Source: the channel of Telatar's capacity formula, which `telatar_capacity` evaluates.
+
+    >>> import chanfw as cf
+    >>> Iid().covariance(cf.Link(tx=cf.ULA(1), rx=cf.ULA(2))).real
+    array([[1., 0.],
+           [0., 1.]])
+    """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)
 

@@ -21,10 +21,22 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen
 class Kronecker(GaussianGenerator):
-    """H = R_rx^½ G R_tx^½ᵀ, one term for each distinct delay (Forenza, Love and Heath (8)).
+    r"""H = R_rx^½ G R_tx^½ᵀ, one term for each distinct delay (Forenza, Love and Heath (8)).
 
     The matrices come from the link by `method`. At an end with no spectrum, `rx_matrix` or
     `tx_matrix` can give your own, as E[a aᴴ].
+
+    $$ H = R_\mathrm{rx}^{1/2} \, G \, (R_\mathrm{tx}^{1/2})^\mathsf{T} $$
+
+    G has independent unit complex normal entries.
+
+    Args:
+        method: "exact", "quadrature" or "small-angle", as for `correlation`.
+        rx_matrix: A correlation matrix (rx, rx) in place of the link's.
+        tx_matrix: The same at the transmitter.
+
+    Source: Forenza, Love and Heath, "Simplified Spatial Correlation Models for Clustered MIMO
+    Channels with Different Array Configurations", (8) and (9).
 
     >>> import chanfw as cf
     >>> link = cf.Link(tx=cf.ULA(1), rx=cf.ULA(2))

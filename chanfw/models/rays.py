@@ -19,11 +19,20 @@ from chanfw.values import Array
 
 @attrs.frozen
 class Rays(PreparedGenerator):
-    """H = Σ g · a_rx · a_txᵀ over `count` rays in each cluster (Forenza, Love and Heath (3)).
+    r"""H = Σ g · a_rx · a_txᵀ over `count` rays in each cluster (Forenza, Love and Heath (3)).
 
     Directions are independent and gains Rayleigh. With `regular=True` the rays have equal power
     and cover each spectrum evenly, paired at random, as in 3GPP TR 38.901. A single long
     realisation of regular rays has the statistics of the ensemble.
+
+    $$ H = \sum_{i} g_i \, a_\mathrm{rx}(u_i) \, a_\mathrm{tx}(v_i)^\mathsf{T} $$
+
+    Args:
+        count: The number of rays in each cluster.
+        regular: Whether they have equal powers and even directions.
+
+    Source: Forenza, Love and Heath, "Simplified Spatial Correlation Models for Clustered MIMO
+    Channels with Different Array Configurations", (3), without their conjugate at the transmitter.
 
     >>> import chanfw as cf, numpy as np
     >>> pas = cf.Laplacian(30, 10)

@@ -18,9 +18,20 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen(repr=False)
 class Replay(PreparedGenerator):
-    """Given matrices (samples, rx, tx), drawn at random with replacement and never rescaled.
+    r"""Given matrices (samples, rx, tx), drawn at random with replacement and never rescaled.
 
     Standard errors then describe the draws, not the measurements' own uncertainty.
+
+    $$ \Pr(H = H_i) = \frac{1}{N}, \quad i = 1, \ldots, N $$
+
+    Args:
+        channels: The N matrices, as from `read_channels`.
+
+    Source: your measurements, resampled as in a bootstrap.
+
+    >>> import chanfw as cf
+    >>> Replay([[[2j]]]).sample(cf.Link(cf.ULA(1), cf.ULA(1)), 2).ravel()
+    array([0.+2.j, 0.+2.j])
     """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)

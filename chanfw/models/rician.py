@@ -19,10 +19,22 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen
 class Rician(PreparedGenerator):
-    """The matrix `mean`, plus the model `scattered` scaled to the rest of unit power.
+    r"""The matrix `mean`, plus the model `scattered` scaled to the rest of unit power.
 
     Use it where the fixed part is known as a matrix; for a plane wave, give the link a
     `LineOfSight`. The fixed part is in the first tap, and has no Doppler shift.
+
+    $$ H = M + \sqrt{1 - P} \, H_\mathrm{scattered}, \quad K = \frac{P}{1 - P} $$
+
+    Args:
+        scattered: The model of the part that fades.
+        mean: M, of shape (rx, tx), whose entries have a mean power P below 1.
+
+    Source: Rice's model of a steady wave among fading ones.
+
+    >>> import chanfw as cf
+    >>> round(Rician(cf.Iid(), [[0.8], [0.8j]]).k_factor_db, 2)
+    2.5
     """
 
     handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint")

@@ -22,12 +22,31 @@ from chanfw.spectra.laplacian import Laplacian
 
 @attrs.frozen(kw_only=True)
 class SalehValenzuela(PreparedGenerator):
-    """Random clusters and rays, drawn anew in each trial (Zhao's thesis (2.41) and (2.42)).
+    r"""Random clusters and rays, drawn anew in each trial (Zhao's thesis (2.41) and (2.42)).
 
     Clusters, and rays within them, arrive as Poisson processes with the given mean intervals,
     and their powers decay exponentially. At each end a cluster's direction is uniform and its
     rays are Laplacian about it. The link gives the arrays, the motion and a line of sight. In
     a realisation, the delays are rounded to multiples of `resolution_s`.
+
+    $$ \mathrm{E} \, |g_{kl}|^2 \propto e^{-T_l / \Gamma} \, e^{-\tau_{kl} / \gamma} $$
+
+    Ray k of cluster l arrives at the time T + τ, with the complex normal gain g.
+
+    Args:
+        cluster_decay_s: Γ, in seconds.
+        ray_decay_s: γ, in seconds.
+        cluster_interval_s: The mean time between clusters, in seconds.
+        ray_interval_s: The mean time between a cluster's rays, in seconds.
+        spread_deg: The angular spread of a cluster's rays, in degrees.
+        resolution_s: The step of a realisation's delays, in seconds.
+
+    Source: Zhao, "Impact of Multipath Clustering on Correlation and MIMO System Performance in
+    Rayleigh Fading Channels" (thesis, 2003), (2.41) and (2.42).
+
+    >>> import chanfw as cf
+    >>> SalehValenzuela().sample(cf.Link(tx=cf.ULA(2), rx=cf.ULA(4)), 3, rng=1).shape
+    (3, 4, 2)
     """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)

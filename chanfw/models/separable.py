@@ -20,10 +20,25 @@ from chanfw.prepared.modes import Modes, separable_modes
 
 @attrs.frozen
 class Separable(GaussianGenerator):
-    """The Kronecker model with another generator's two one-sided correlations.
+    r"""The Kronecker model with another generator's two one-sided correlations.
 
     This is Abdi and Kaveh's (9), tap by tap. The generator's mean, delays and Doppler spectra
     are kept as they are, and so is the link's line of sight.
+
+    $$ C \approx \frac{R_\mathrm{tx} \otimes R_\mathrm{rx}}{P} $$
+
+    Each R is the generator's mean correlation at one end, and P is the tap's power.
+
+    Args:
+        generator: The model to approximate.
+
+    Source: Abdi and Kaveh, "Space-Time Correlation Modeling of Multielement Antenna Systems in
+    Mobile Fading Channels", (9).
+
+    >>> import chanfw as cf
+    >>> crossed = cf.Virtual(band=0)  # each beam reaches only one other
+    >>> Separable(crossed).covariance(cf.Link(cf.ULA(2), cf.ULA(2)))[0].real.round(9) + 0
+    array([1., 0., 0., 0.])
     """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)

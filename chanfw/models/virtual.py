@@ -21,10 +21,21 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen
 class Virtual(GaussianGenerator):
-    """Independent fading between fixed Fourier beams (Sayeed (5) and (9)).
+    r"""Independent fading between fixed Fourier beams (Sayeed (5) and (9)).
 
     The powers between beams come from the link, unless you give `powers`. `band=k` keeps only
     the 2k + 1 central diagonals; `equal_power` then restores the power that was cut off.
+
+    $$ H = A_\mathrm{rx} \, (\sqrt{\Omega} \circ G) \, A_\mathrm{tx}^\mathsf{T} $$
+
+    The columns of the unitary A are the beams, and G has independent unit complex normal entries.
+
+    Args:
+        band: The diagonals of Ω to keep on each side of the main one.
+        equal_power: Whether the band keeps the power of the whole.
+        powers: Ω, as linear powers of shape (rx, tx).
+
+    Source: Sayeed, "Modeling and Capacity of Realistic Spatial MIMO Channels", (5) and (9).
 
     >>> import chanfw as cf
     >>> Virtual(band=0).power_matrix(cf.Link(tx=cf.ULA(2), rx=cf.ULA(2))).round(9)

@@ -21,10 +21,25 @@ _BASIS = fields.array(2, complex, optional=True)
 
 @attrs.frozen(kw_only=True)
 class Weichselberger(GaussianGenerator):
-    """H = U_rx (√Ω ∘ G) U_txᵀ, with each end's eigenvectors and any powers Ω between them.
+    r"""H = U_rx (√Ω ∘ G) U_txᵀ, with each end's eigenvectors and any powers Ω between them.
 
     A rank-one Ω gives the Kronecker model, and Fourier bases the virtual one. All three matrices
     come from the link, tap by tap, unless you give them.
+
+    $$ H = U_\mathrm{rx} \, (\sqrt{\Omega} \circ G) \, U_\mathrm{tx}^\mathsf{T} $$
+
+    Args:
+        rx_basis: The receive modes, as the columns of a unitary matrix.
+        tx_basis: The transmit modes.
+        powers: Ω, as linear powers with a row for each receive mode.
+
+    Source: the joint-correlation model of Weichselberger and co-authors.
+
+    >>> import chanfw as cf
+    >>> eye = [[1, 0], [0, 1]]
+    >>> model = Weichselberger(rx_basis=eye, tx_basis=eye, powers=[[3, 0], [0, 1]])
+    >>> model.covariance(cf.Link(cf.ULA(2), cf.ULA(2))).diagonal().real.round(9)
+    array([3., 0., 0., 1.])
     """
 
     handles: ClassVar[tuple[str, ...]] = ("distance",)

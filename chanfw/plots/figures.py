@@ -1,6 +1,8 @@
 """Plots of spectra and matrices, and what all plots share."""
 
 import contextlib
+import functools
+import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -34,6 +36,15 @@ def picture_format(path: PathLike) -> str:
     )
 
 
+def _in_notebook() -> bool:
+    return "ipykernel" in sys.modules and "inline" in require("matplotlib", "plot").get_backend()
+
+
+def _close(figure: Any) -> None:
+    """Close a figure that a notebook is about to show, so that it is not shown again."""
+    require("matplotlib.pyplot", "plot").close(figure)
+
+
 @contextlib.contextmanager
 def panels(path: PathLike | None, ax: Any = None, count: int = 1) -> Iterator[list[Any]]:
     """Yield axes to draw on, and then save their figure if there is a path."""
@@ -44,13 +55,16 @@ def panels(path: PathLike | None, ax: Any = None, count: int = 1) -> Iterator[li
         # A figure that only goes to a file needs no window, and no place in pyplot's list.
         make = (
             require("matplotlib.figure", "plot").Figure
-            if kind
+            if kind and not _in_notebook()
             else require("matplotlib.pyplot", "plot").figure
         )
         figure = make(figsize=(5.2 * columns + 1, 4 * rows), layout="constrained")
         axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     else:
         axes = [ax]
+    if _in_notebook():  # which shows each open figure, and also a cell's result
+        figure = axes[0].figure
+        figure._repr_html_ = functools.partial(_close, figure)
     yield axes
     if path is not None:
         with atomic(path) as file:

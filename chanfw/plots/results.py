@@ -1,14 +1,16 @@
 """Plots of results."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from chanfw.errors import ChanfwError, suggest
+from chanfw import fields
+from chanfw.errors import ChanfwError, require, suggest
 from chanfw.files.access import PathLike
 from chanfw.measuring.tallies import Z95
 from chanfw.plots.figures import literal, panels
-from chanfw.results.outcome import CDF_LEVELS, Outcome
+from chanfw.results.outcome import CDF_LEVELS, Key, Outcome
 from chanfw.sweeps.axes import length, points, short
 from chanfw.values import Array
 
@@ -20,23 +22,44 @@ _UNITS = {
     "_m": "m",
     "spacing": "wavelengths",
     "radius": "wavelengths",
+    "distance": "wavelengths",
+    "rate": "bit/s/Hz",
 }
 _STYLES = ("-", "--", ":", "-.")
 
 
-def _sweep_title(name: str) -> str:
+def _name_and_unit(name: str) -> tuple[str, str]:
     for ending, unit in _UNITS.items():
-        if name.endswith(ending):
-            return literal(f"{name.removesuffix(ending) if ending[0] == '_' else name} ({unit})")
-    return literal(name)
+        if ending[0] == "_" and name.endswith(ending):
+            return name.removesuffix(ending), unit
+        if ending in name.split("."):
+            return name, unit
+    return name, ""
+
+
+def _sweep_title(*names: str) -> str:
+    """Name an axis, with the names that are tied to it and have the same values."""
+    plain, units = zip(*map(_name_and_unit, names), strict=True)
+    return literal(" = ".join(plain[:3]) + f" ({units[0]})" * bool(units[0]))
 
 
 def _metric_title(results: Outcome, metric: str) -> str:
-    return literal(f"{metric} ({results.units[metric]})" if results.units[metric] else metric)
+    unit = results.units[metric] or "probability" * (metric in results.probabilities)
+    return literal(f"{metric} ({unit})" if unit else metric)
+
+
+def _is_log(results: Outcome, metric: str, log: bool | None) -> bool:
+    log = fields.instance(bool, optional=True).on("log", log)
+    return metric in results.probabilities if log is None else log
+
+
+def _setting(name: str, value: Any) -> str:
+    plain, unit = _name_and_unit(name)
+    return f"{plain} = {short(value)}{' ' * (unit not in ('', '°'))}{unit}"
 
 
 def _legend(results: Outcome, model: str, values: dict[str, Any]) -> str:
-    parts = [f"{name} = {short(value)}" for name, value in values.items()]
+    parts = [_setting(name, value) for name, value in values.items()]
     return literal(", ".join([model, *parts] if len(results.models) > 1 or not parts else parts))
 
 
@@ -57,7 +80,12 @@ def _finish(axes: Any) -> None:
 
 
 def lines(
-    results: Outcome, path: PathLike | None, metric: str | None, x: str | None, ax: Any
+    results: Outcome,
+    path: PathLike | None,
+    metric: str | None,
+    x: str | None,
+    ax: Any,
+    log: bool | None,
 ) -> Any:
     """Draw a panel for each metric."""
     single = metric is not None or ax is not None
@@ -73,6 +101,8 @@ def lines(
                 _by_model(results, axes, name)
             else:
                 _by_sweep(results, axes, name, x, where[x])
+            if _is_log(results, name, log):
+                _to_log(axes)
             axes.set_ylabel(_metric_title(results, name))
             _finish(axes)
     return every[0].figure
@@ -87,56 +117,72 @@ def _by_model(results: Outcome, axes: Any, metric: str) -> None:
     axes.set(xlabel="model (bars: 95% interval)", xlim=(-0.5, len(results.models) - 0.5))
 
 
+def _to_log(axes: Any) -> None:
+    """Use a logarithmic axis, which a band that reaches to zero does not stretch."""
+    values = np.concatenate([np.ravel(line.get_ydata()) for line in axes.lines]).astype(float)
+    if len(positive := values[values > 0]):
+        axes.set(yscale="log", ylim=(positive.min() / 2, positive.max() * 2))
+
+
+def _colours(count: int) -> list[Any]:
+    if count <= 10:
+        return [f"C{index}" for index in range(count)]
+    return list(require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
 def _by_sweep(results: Outcome, axes: Any, metric: str, x: str, along: int) -> None:
-    places = _places(results.axes[along][x], axes.xaxis)
+    axis = results.axes[along]
+    places = _places(axis[x], axes.xaxis)
     order = np.argsort(places, kind="stable")
-    others = [dict([next(iter(axis.items()))]) for i, axis in enumerate(results.axes) if i != along]
-    curves = points(others)
+    places, marker = places[order], "o" * (len(places) <= 12)
+    others = [dict([next(iter(own.items()))]) for own in results.axes if own is not axis]
+    curves, shape = points(others), [length(own) for own in results.axes]
+    colours = _colours(len(curves) if len(curves) > 1 else len(results.models))
     for number, model in enumerate(results.models):
-        value, error = (
-            np.moveaxis(results.grid(model, metric, part), along, -1).reshape(len(curves), -1)[
-                :, order
-            ]
-            for part in (0, 1)
+        answers = (results.answers.get(Key(p, model, metric)) for p in range(math.prod(shape)))
+        bounds = np.reshape(
+            [a is not None and a.estimate.route == "upper bound" for a in answers], shape
         )
-        for index, fixed in enumerate(curves):
-            color, style = (index, number) if len(curves) > 1 else (number, number)
-            marker = "o" if len(places) <= 12 else ""
-            label = _legend(results, model, fixed)
-            axes.plot(
-                places[order],
-                value[index],
-                marker + _STYLES[style % 4],
-                color=f"C{color}",
-                label=label,
-                ms=4,
+        grids = results.grid(model, metric, 0), results.grid(model, metric, 1), bounds
+        rows = (np.moveaxis(grid, along, -1).reshape(len(curves), -1)[:, order] for grid in grids)
+        for index, (fixed, value, error, bound) in enumerate(zip(curves, *rows, strict=True)):
+            colour, seen = (
+                colours[index if len(curves) > 1 else number],
+                np.where(bound, np.nan, value),
             )
-            half = np.nan_to_num(Z95 * error[index], posinf=0)
-            axes.fill_between(
-                places[order],
-                value[index] - half,
-                value[index] + half,
-                color=f"C{color}",
-                alpha=0.2,
-                lw=0,
-            )
-    axes.set_xlabel(_sweep_title(x))
+            style, half = marker + _STYLES[number % 4], np.nan_to_num(Z95 * error, posinf=0)
+            axes.plot(places, seen, style, color=colour, label=_legend(results, model, fixed), ms=4)
+            axes.fill_between(places, seen - half, seen + half, color=colour, alpha=0.2, lw=0)
+            if bound.any():
+                axes.plot(places[bound], value[bound], "v", color=colour, mfc="none")
+    axes.set_xlabel(
+        _sweep_title(x, *(name for name in axis if name != x and axis[name] == axis[x]))
+    )
 
 
 def heatmap(
-    results: Outcome, path: PathLike | None, model: str | None, metric: str | None, ax: Any
+    results: Outcome,
+    path: PathLike | None,
+    model: str | None,
+    metric: str | None,
+    ax: Any,
+    log: bool | None,
 ) -> Any:
     """Draw the first axis across and the second upwards."""
     if len(results.axes) != 2:
         raise ChanfwError(
-            f"A heat map needs a sweep of two axes, not {len(results.axes)}. Use plot()."
+            f"A heat map needs a sweep of two axes, not {len(results.axes)}. Use plot(), or drop "
+            "an axis with select()."
         )
     model, metric = results.choose("model", model), results.choose("metric", metric)
     (x, across), (y, up) = (next(iter(axis.items())) for axis in results.axes)
     with panels(path, ax) as (axes,):
         columns, rows = _places(across, axes.xaxis), _places(up, axes.yaxis)
         grid = results.grid(model, metric, 0)[np.argsort(columns)][:, np.argsort(rows)]
-        mesh = axes.pcolormesh(np.sort(columns), np.sort(rows), grid.T, shading="nearest")
+        norm = "log" if _is_log(results, metric, log) else "linear"
+        mesh = axes.pcolormesh(
+            np.sort(columns), np.sort(rows), grid.T, shading="nearest", norm=norm
+        )
         axes.figure.colorbar(mesh, ax=axes, label=_metric_title(results, metric))
         axes.set(xlabel=_sweep_title(x), ylabel=_sweep_title(y), title=literal(model))
     return axes.figure

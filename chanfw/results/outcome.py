@@ -1,14 +1,16 @@
 """The numbers of a study."""
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from chanfw.errors import ChanfwError, suggest
+from chanfw.errors import ChanfwError, brief, suggest
 from chanfw.measuring.tallies import Estimate
 from chanfw.results.settings import Settings
-from chanfw.sweeps.axes import COLUMNS, Axis, length, points
+from chanfw.sweeps.axes import COLUMNS, Axis, label, length, points, short
 from chanfw.values import Array
 
 CDF_LEVELS = (np.arange(100) + 0.5) / 100
@@ -18,6 +20,25 @@ DETAILS = ("route", "trials", "noise_floor")
 def quantiles_of(values: Array) -> tuple[float, ...]:
     """Return the quantiles at `CDF_LEVELS` of one or more values."""
     return tuple(np.sort(values)[(CDF_LEVELS * len(values)).astype(int)].tolist())
+
+
+def _places(name: str, values: tuple[Any, ...], given: Any) -> set[int]:
+    """Return where an axis has a value. Numbers need agree only to rounding."""
+    wanted = label(given.item() if isinstance(given, np.generic) else given)
+    found = {i for i, value in enumerate(values) if value == wanted}
+    if not found and isinstance(wanted, int | float):
+        numbers = {i: value for i, value in enumerate(values) if isinstance(value, int | float)}
+        scale = min(
+            (abs(a - b) for a, b in itertools.pairwise(sorted({*numbers.values()}))),
+            default=abs(wanted),
+        )
+        found = {
+            i for i, value in numbers.items() if abs(value - wanted) <= 1e-6 * scale < math.inf
+        }
+    if not found:
+        shown = ", ".join(map(short, values[:12])) + ", ..." * (len(values) > 12)
+        raise ChanfwError(f"{name!r} was never {brief(given)}. Give one of {shown}.")
+    return found
 
 
 class Key(NamedTuple):
@@ -46,6 +67,7 @@ class Outcome(NamedTuple):
     answers: Mapping[Key, Answer]
     errors: Mapping[int, str]
     settings: Settings
+    probabilities: Sequence[str] = ()  # the metrics that count events
 
     @property
     def swept(self) -> list[str]:
@@ -65,6 +87,40 @@ class Outcome(NamedTuple):
         """Return a row for each point that failed."""
         every = points(self.axes)
         return [every[point] | {"error": error} for point, error in sorted(self.errors.items())]
+
+    def selected(self, chosen: Any) -> "Outcome":
+        """Return it at one value of some swept names, without their axes."""
+        if not isinstance(chosen, Mapping):
+            raise ChanfwError(
+                f'The selection is {brief(chosen)}. Give a dict such as {{"rx.size": 4}}.'
+            )
+        places: dict[int, set[int]] = {}
+        for name, value in chosen.items():
+            if name not in self.swept:
+                raise ChanfwError(f"{name!r} is not swept. {suggest(name, self.swept)}")
+            index = next(i for i, axis in enumerate(self.axes) if name in axis)
+            found = _places(name, self.axes[index][name], value)
+            if not (both := places.get(index, found) & found):
+                raise ChanfwError(
+                    f"{name!r} never has this value with those tied to it. Give just one."
+                )
+            places[index] = both
+        for index in (i for i, own in places.items() if len(own) > 1):
+            if len({tuple(v[p] for v in self.axes[index].values()) for p in places[index]}) > 1:
+                raise ChanfwError(
+                    f"Several points have these values. Give more of {list(self.axes[index])}."
+                )
+        shape = [length(axis) for axis in self.axes]
+        taken = tuple(min(places[i]) if i in places else slice(None) for i in range(len(shape)))
+        kept = np.ravel(np.arange(math.prod(shape)).reshape(shape)[taken]).tolist()
+        new = {point: number for number, point in enumerate(kept)}
+        return self._replace(
+            axes=[axis for i, axis in enumerate(self.axes) if i not in places],
+            answers={
+                k._replace(point=new[k.point]): a for k, a in self.answers.items() if k.point in new
+            },
+            errors={new[point]: error for point, error in self.errors.items() if point in new},
+        )
 
     def choose(self, kind: str, name: str | None) -> str:
         """Check the name of a "model" or "metric", which may be left out where there is one."""

@@ -32,7 +32,7 @@ from chanfw.prepared.generator import ChannelGenerator
 from chanfw.registry import Registry, default_registry
 from chanfw.results.outcome import DETAILS, Answer, Key, Outcome
 from chanfw.results.settings import Settings
-from chanfw.sweeps.axes import Axis, add_axes, describe, label, points
+from chanfw.sweeps.axes import Axis, add_axes, describe, label, length, points
 from chanfw.sweeps.routes import Source
 from chanfw.sweeps.setups import Resolver, Setup
 from chanfw.values import Array
@@ -69,7 +69,7 @@ def _link(name: str, value: Any) -> Any:
     )
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Scenario:
     """A link, the models to compare on it, the metrics, and sweeps. Each method returns a new one.
 
@@ -94,6 +94,14 @@ class Scenario:
     _registry: Registry | None = attrs.field(
         default=None, kw_only=True, alias="_registry", repr=False, eq=False
     )
+
+    @override
+    def __repr__(self) -> str:
+        axes = {" & ".join(axis): length(axis) for axis in self._axes}
+        return (
+            f"Scenario({self.link!r}, models={list(self.models)}, metrics={list(self.metrics)}, "
+            f"points={axes})"
+        )
 
     @classmethod
     def load(cls, path: PathLike, *, registry: Registry | None = None) -> "Scenario":
@@ -209,6 +217,7 @@ class Scenario:
             {key: answers[key] for key in order if key in answers},
             {point: explain(error) for point, error in failures_of(jobs).items()},
             settings,
+            [name for name, own in self.metrics.items() if getattr(own, "counts_events", False)],
         )
         arguments = attrs.asdict(self, recurse=False) | {"_settings": settings}
         record = functools.partial(_record, arguments, [job.setup for job in jobs])
@@ -294,12 +303,25 @@ class Results:
         """Return each user's own value, along a last axis: the served users, drop after drop."""
         return self._outcome.users(model, metric)
 
+    def select(self, values: Mapping[str, Any]) -> "Results":
+        """Return the results at one value of some swept names, such as {"rx.size": 4}.
+
+        Their axes are gone, with any names tied to them. `scenario` stays that of the whole run.
+        """
+        return attrs.evolve(self, outcome=self._outcome.selected(values))
+
     @override
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return exports.table(self._outcome)
 
+    @override
+    def __repr__(self) -> str:
+        if len(lines := str(self).split("\n")) > 40:
+            lines[24:-8] = [f"... {len(lines) - 32:,} more lines, which print() shows"]
+        return "\n".join(lines)
+
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(exports.table(self._outcome))}</pre>"
+        return f"<pre>{html.escape(repr(self))}</pre>"
 
     def to_pandas(self) -> Any:
         """Return `details` as a DataFrame."""
@@ -343,9 +365,14 @@ class Results:
         metric: str | None = None,
         x: str | None = None,
         ax: Any = None,
+        log: bool | None = None,
     ) -> Any:
-        """Plot each metric against the swept name `x`, with 95% bands, and return the figure."""
-        return plots.lines(self._outcome, path, metric, x, ax)
+        """Plot each metric against the swept name `x`, with 95% bands, and return the figure.
+
+        Other swept names make a family of curves. Unless `log` says otherwise, probabilities get a
+        logarithmic axis. A triangle marks an upper bound, where no trial showed the event.
+        """
+        return plots.lines(self._outcome, path, metric, x, ax, log)
 
     def plot_heatmap(
         self,
@@ -354,9 +381,10 @@ class Results:
         model: str | None = None,
         metric: str | None = None,
         ax: Any = None,
+        log: bool | None = None,
     ) -> Any:
-        """Plot one model's metric over a sweep of two axes, and return the figure."""
-        return plots.heatmap(self._outcome, path, model, metric, ax)
+        """Plot one model's metric over a sweep of two axes, and return the figure. See `plot`."""
+        return plots.heatmap(self._outcome, path, model, metric, ax, log)
 
     def plot_cdf(
         self,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from chanfw import limits
+from chanfw import limits, reprs
 from chanfw.errors import ChanfwError, brief
 from chanfw.sweeps import paths
 
@@ -85,7 +85,7 @@ def label(value: Any) -> Any:
     """Return a swept value as it stands in a row: itself if it is a number or text."""
     if value is None or isinstance(value, str | int | float):
         return value
-    return " ".join(repr(value.tolist() if isinstance(value, np.ndarray) else value).split())
+    return reprs.whole(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
 def describe(values: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from chanfw import fields
+from chanfw import fields, reprs
 from chanfw.errors import explain, require
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
@@ -37,7 +37,9 @@ def _distinct(components: Iterable[Component]) -> list[Component]:
     kept: dict[type, list[Component]] = {}
     for component in components:
         same = kept.setdefault(type(component), [])
-        if len(same) < 3 and not any(repr(component) == repr(other) for other in same):
+        if len(same) < 3 and not any(
+            reprs.whole(component) == reprs.whole(other) for other in same
+        ):
             same.append(component)
     return [component for same in kept.values() for component in same]
 
@@ -71,19 +73,25 @@ def named_checks(
             yield part, function.__name__.replace("_", "-"), functools.partial(_run, function, link)
 
 
+def each_outcome(component: Component, link: Link | None) -> Iterator[tuple[str, str | None]]:
+    """Run the checks one by one. Yield each one's name, and the reason if it failed."""
+    for part, name, function in named_checks(component, link):
+        key, reason = name if part is component else f"{type(part).__name__}: {name}", None
+        try:
+            function(part)
+        except ConformanceError as error:
+            reason = str(error)
+        yield key, reason
+
+
 def run_checks(component: Component, *, link: Link | None = None) -> dict[str, str | None]:
     """Return each check's name, with `None` if it passed and else the reason.
 
     A generator is tried on `link`, or else on small links that it takes.
     """
     outcomes: dict[str, str | None] = {}
-    for part, name, function in named_checks(component, link):
-        key = name if part is component else f"{type(part).__name__}: {name}"
-        try:
-            function(part)
-        except ConformanceError as error:
-            outcomes[key] = str(error)
-        outcomes.setdefault(key, None)
+    for name, reason in each_outcome(component, link):
+        outcomes[name] = reason or outcomes.get(name)
     return outcomes
 
 

@@ -81,3 +81,17 @@ def test_each_element_can_have_its_own_pattern_and_coupling_mixes_them():
 def test_bad_input_is_named(make, message):
     with pytest.raises(cf.ChanfwError, match=message):
         make()
+
+
+def test_a_panel_with_two_spacings():
+    panel = cf.UPA(2, 3, spacing=[0.5, 0.7])
+    assert panel == cf.UPA(2, 3, spacing=np.array([0.5, 0.7])) != cf.UPA(2, 3, (0.7, 0.5))
+    assert panel.coordinates[5].tolist() == [0, 1.4, 0.5]
+    metres = cf.UPA(2, 3, spacing_m=(0.05, 0.07), carrier_hz=10 * cf.SPEED_OF_LIGHT)
+    np.testing.assert_allclose(metres.coordinates, panel.coordinates)
+    link = cf.Link(cf.ULA(1), panel, arrival=cf.VonMisesFisher(20, 10, 30))
+    study = cf.Scenario(link).compare(v=cf.Virtual()).measure(c=cf.Capacity(10))
+    across = study.sweep({"rx.spacing.1": [0.7, 0.2]}).run(50, rng=1).value()
+    assert across[0] == study.run(50, rng=1).value() != across[1]
+    with pytest.raises(cf.ChanfwError, match="between rows, between columns"):
+        cf.UPA(2, 3, spacing=(1, 2, 3))

@@ -125,3 +125,12 @@ def test_fit(chanfw, tmp_path):
         .startswith("model,parameters,psi,cmd,d_pdf,mean_error,outage_error")
     )
     assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_example(chanfw, tmp_path):
+    assert all(name in chanfw("example")[1] for name in ("tgn-b", "ber-mrc", "maximum-ratio"))
+    assert "chanfw run tgn-b.toml" in chanfw("example tgn_b")[1]
+    (tmp_path / "tgn-b.toml").write_text("mine")
+    status, _, errors = chanfw("example tgn-b")
+    assert (status, (tmp_path / "tgn-b.toml").read_text()) == (2, "mine") and "exists" in errors
+    assert "Did you mean 'tgn-b'" in chanfw("example tgnb")[2]

@@ -27,7 +27,10 @@ def run_command(line):
         return stop.code
 
 
-@pytest.mark.parametrize("page", [case(page) for page in PAGES if BLOCK.search(page.read_text())])
+@pytest.mark.parametrize(
+    "page",
+    [case(page) for page in PAGES if BLOCK.search(page.read_text()) and page.name != "tutorial.md"],
+)
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}

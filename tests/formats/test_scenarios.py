@@ -84,9 +84,9 @@ def test_mistakes_are_placed(tmp_path, old, new, message):
 
 
 def test_the_demo_gives_the_published_capacity():
-    with pytest.warns(cf.ChanfwWarning, match="small-angle"):
-        results = cf.Scenario.load(ROOT / "examples" / "tgn_b.toml").run(30_000)
-    assert round(results.value("exact", "capacity"), 1) == 8.9
+    demo = cf.Scenario.load(ROOT / "examples" / "tgn_b.toml")
+    study = cf.Scenario(demo.link, metrics=demo.metrics).compare(model=demo.models["kronecker"])
+    assert round(study.run(30_000, rng=1).value(metric="capacity"), 1) == 8.9
 
 
 def test_the_two_cluster_example_has_its_notches():

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 
 import chanfw as cf
 
+from answers import BARE
 from specimens import ODD
 
 
@@ -21,3 +24,18 @@ def test_plots_show_the_numbers(results, tmp_path):
     image = cf.plot_correlation([[1, 0.5j], [-0.5j, 1]], tmp_path / "e.png").axes[0].images[0]
     assert image.get_array()[0, 1] == 0.5
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_probabilities_get_a_log_axis_and_bounds_a_mark(tmp_path):
+    study = cf.Scenario(BARE).compare(iid=cf.Iid()).measure(out=cf.OutageProbability(0, rate=2))
+    sweep = {"snr_db": [0, 5, 40], "rx.spacing": [0.5], "gain_db": [-3, 0]}
+    study.sweep(sweep).run(2000, rng=1).save(tmp_path / "a.json")
+    results = cf.Results.load(tmp_path / "a.json").select({"rx.spacing": 0.5})
+    axes = Figure().add_subplot()
+    assert results.plot(ax=axes) is axes.figure
+    assert (axes.get_yscale(), axes.get_ylabel()) == ("log", "out (probability)")
+    assert axes.get_legend_handles_labels()[1] == ["gain = -3 dB", "gain = 0 dB"]
+    curve, bound = axes.lines[:2]
+    assert np.isnan(curve.get_ydata()[2]) and (bound.get_marker(), bound.get_xdata()) == ("v", [40])
+    assert results.plot(tmp_path / "b.png", log=False).axes[0].get_yscale() == "linear"
+    assert isinstance(results.plot_heatmap(tmp_path / "c.png").axes[0].collections[0].norm, LogNorm)

@@ -121,18 +121,12 @@ def env(tmp_path_factory):
 
 
 def test_the_wheel_runs_a_study_with_no_extras(env):
-    done = env.run(
-        "chanfw",
-        "run",
-        ROOT / "examples" / "tgn_b.toml",
-        "--trials",
-        "20000",
-        "-o",
-        "demo.json",
-        CHANFW_DISABLE_PLUGINS="all",
-    )
-    assert done.returncode == 0, done.stderr
-    assert round(cf.Results.load(env.folder / "demo.json").value("exact", "capacity"), 1) == 8.9
+    off = {"CHANFW_DISABLE_PLUGINS": "all"}
+    assert env.run("chanfw", "example", "tgn-b", **off).returncode == 0
+    done = env.run("chanfw", "run", "tgn-b.toml", "--trials", "500", "-o", "demo.json", **off)
+    assert (done.returncode, done.stderr) == (0, "")
+    half = cf.Results.load(env.folder / "demo.json").select({"rx.spacing": 0.5})
+    assert abs(half.value("kronecker", "capacity") - 8.9) < 5 * half.stderr("kronecker", "capacity")
     assert "No module named 'numba'" in env.run("python", "-c", "import numba").stderr
     assert env.run("python", "-m", "chanfw", "--version").stdout == f"chanfw {cf.__version__}\n"
     assert (

@@ -43,10 +43,21 @@ def _along(count: int, ends: float) -> np.ndarray:
 
 @attrs.frozen
 class CorrelationLevel(cf.GaussianGenerator):
-    """The "low", "medium", "medium-a" or "high" antenna correlation of 3GPP conformance tests.
+    r"""The "low", "medium", "medium-a" or "high" antenna correlation of 3GPP conformance tests.
 
     Use it on a link with no spectra, such as a TDL. With `cross_polar`, the first half of each
     end's antennas has one polarisation and the second half the other.
+
+    $$ R_{mn} = \alpha^{(m - n)^2 / (N - 1)^2} $$
+
+    That is the matrix of N co-polar antennas at one end, whose outermost two correlate by α.
+
+    Args:
+        level: The standard's name, which fixes α at each end.
+        direction: "downlink", where tx is the base station, or "uplink".
+        cross_polar: Whether the antennas come in crossed pairs.
+
+    Source: 3GPP TS 38.101-4, B.2.3.
 
     >>> CorrelationLevel("high").matrix(tx=1, rx=2)
     array([[1. , 0.9],

@@ -16,10 +16,20 @@ from chanfw_standards.rayleigh import rayleigh
 
 @attrs.frozen
 class Nakagami(cf.PreparedGenerator):
-    """A Rayleigh `model` whose entries, in each tap, are given a Nakagami-`m` envelope.
+    r"""A Rayleigh `model` whose entries, in each tap, are given a Nakagami-`m` envelope.
 
     Each entry keeps its phase and mean power, and its envelope moves to the same quantile of the
     new law. That makes correlations a little weaker; `covariance` gives them as they then are.
+
+    $$ p(r) = \frac{2 m^m}{\Gamma(m) \, \Omega^m} \, r^{2m - 1} \, e^{-m r^2 / \Omega} $$
+
+    That is the density of the envelope r of an entry whose mean power is Ω.
+
+    Args:
+        m: From 0.5 to 1,000. At 1 it is Rayleigh, and a larger m fades less.
+        model: The Rayleigh model that gives the phases, the powers and the correlation.
+
+    Source: Nakagami's m-distribution, as `scipy.stats.nakagami` has it.
 
     >>> link = cf.Link(tx=cf.ULA(1), rx=cf.ULA(2))
     >>> Nakagami(2, cf.Exponential(rx=0.5)).covariance(link).real.round(3)

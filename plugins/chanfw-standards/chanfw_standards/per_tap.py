@@ -12,9 +12,16 @@ from chanfw_standards.rayleigh import rayleigh
 
 @attrs.frozen
 class PerTap(cf.PreparedGenerator):
-    """One Rayleigh model for each tap, in the rising order of `link.delays_s`.
+    r"""One Rayleigh model for each tap, in the rising order of `link.delays_s`.
 
     The link gives each tap its delay and power, and has the line of sight.
+
+    $$ \mathrm{vec} \, H_l \sim \mathcal{CN}(0, p_l \, C_l) $$
+
+    Args:
+        models: For each tap l of power p, the model that gives its covariance C.
+
+    Source: the correlation for each tap that channel emulators offer.
 
     >>> link = cf.Link(cf.ULA(1), cf.ULA(2), [cf.Cluster(), cf.Cluster(delay_s=1e-7)])
     >>> model = PerTap([cf.Kronecker(rx_matrix=[[1, r], [r, 1]]) for r in (0.9, 0.1)])

@@ -36,6 +36,7 @@ def _carrier(path: Path) -> dict[str, float]:
         return {"carrier_hz": cf.fields.carrier().on("rt_params.frequency", given)}
 
 
+@cf.fields.forwards_keywords(cf.Link)
 def read_deepmimo(
     path: PathLike,
     tx: cf.ArrayGeometry,

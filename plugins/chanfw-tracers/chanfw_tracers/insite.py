@@ -41,6 +41,7 @@ def _completed(path: Path) -> Receivers:
     return found
 
 
+@cf.fields.forwards_keywords(cf.Link)
 def read_insite(
     path: PathLike,
     tx: cf.ArrayGeometry,

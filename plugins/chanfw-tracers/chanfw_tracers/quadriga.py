@@ -59,6 +59,7 @@ def _taps(group: Any) -> tuple[np.ndarray, np.ndarray]:
     return values, delays - delays.min(initial=0)
 
 
+@cf.fields.forwards_keywords(cf.Link)
 def read_quadriga(
     path: PathLike,
     tx: cf.ArrayGeometry,

@@ -80,6 +80,7 @@ def _ports(name: str, given: int | None, ports: int, elements: int) -> slice:
     return slice(first, first + elements)
 
 
+@cf.fields.forwards_keywords(cf.Link)
 def from_sionna(
     paths: Any,
     scene: Any,
