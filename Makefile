@@ -21,7 +21,7 @@ test: .venv/has-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 docs: .venv/has-docs
 	rm -rf build/docs

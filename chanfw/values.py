@@ -16,10 +16,23 @@ from chanfw.errors import ChanfwError, ContractError, KeywordError, suggest
 Array = NDArray[Any]
 
 
+class _Constructor:
+    """Shows `help()` a class's own parameters, rather than those of `Value.__new__`."""
+
+    def __get__(self, instance: object, owner: type) -> inspect.Signature | None:
+        if instance is not None:
+            return None
+        own = (
+            p.replace(default=...) if p.default is attrs.NOTHING else p for p in _signature(owner)
+        )
+        return inspect.Signature(list(own))
+
+
 class Value:
     """Base of everything that can be swept, saved and sent to a worker."""
 
     if not TYPE_CHECKING:  # type checkers go on reading each class's own constructor
+        __signature__ = _Constructor()
 
         def __new__(cls, *arguments, **options):
             """Offer the nearest name for a misspelt keyword."""

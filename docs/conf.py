@@ -1,16 +1,18 @@
 """Sphinx's settings. `manual.py` lays the pages out for it."""
 
+import html
 import re
 
-import latex2mathml.converter
 from docutils import nodes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextPath
 
 import chanfw
 
 project, release, html_title = "chanfw", chanfw.__version__, "chanfw"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
-html_theme, html_math_renderer = "furo", "mathml"
+html_theme, html_math_renderer = "furo", "outlines"
 html_static_path, html_css_files = ["static"], ["manual.css"]
 html_show_copyright = html_copy_source = False
 exclude_patterns = ["files"]  # which are downloads
@@ -22,10 +24,23 @@ maximum_signature_line_length = 100
 
 
 def _formula(translator, node):
-    """Write a formula as MathML, which browsers typeset with no script and no font to load."""
-    block = isinstance(node, nodes.math_block)
-    text = latex2mathml.converter.convert(node.astext(), display="block" if block else "inline")
-    translator.body.append(f'<div class="formula">{text}</div>' if block else text)
+    """Draw a formula as outlines, which need no script and no font."""
+    block, tex = isinstance(node, nodes.math_block), " ".join(node.astext().split())
+    font = FontProperties(size=115, math_fontfamily="stix")  # in hundredths of the text's size
+    path = TextPath((0, 0), "$" + tex.replace(r"\frac", r"\dfrac") + "$", prop=font)
+    letters = {path.MOVETO: "M", path.LINETO: "L", path.CURVE3: "Q", path.CURVE4: "C"}
+    steps = "".join(
+        letters[code] + " ".join(f"{number:.1f}" for number in points) if code in letters else "Z"
+        for points, code in path.iter_segments(simplify=False)
+    )
+    left, bottom, width, height = path.get_extents().padded(4).bounds
+    picture = (
+        f'<svg role="img" aria-label="{html.escape(tex)}" fill="currentColor" '
+        f'viewBox="{left:.1f} {-bottom - height:.1f} {width:.1f} {height:.1f}" '
+        f'style="width: {width / 100:.2f}em; vertical-align: {bottom / 100:.2f}em">'
+        f'<path transform="scale(1 -1)" d="{steps}"/></svg>'
+    )
+    translator.body.append(f'<div class="formula">{picture}</div>' if block else picture)
     raise nodes.SkipNode
 
 
@@ -44,5 +59,5 @@ def _docstring(app, what, name, target, options, lines):
 
 def setup(app):
     """Add both."""
-    app.add_html_math_renderer("mathml", (_formula, None), (_formula, None))
+    app.add_html_math_renderer("outlines", (_formula, None), (_formula, None))
     app.connect("autodoc-process-docstring", _docstring, priority=400)

@@ -16,9 +16,9 @@ os.environ.setdefault("MPLBACKEND", "agg")
 
 
 @pytest.fixture(autouse=True)
-def no_earlier_work(monkeypatch):
-    """Keep the tests that ran before from deciding whether this one gets the kernels."""
-    monkeypatch.setattr(backend, "_done", 0)
+def earlier_work(monkeypatch):
+    """Give all but small calls the kernels, whichever tests ran before."""
+    monkeypatch.setattr(backend, "_done", float("inf"))
 
 
 @pytest.fixture(params=["0", "1"], ids=["numpy", "numba"])

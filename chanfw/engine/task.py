@@ -13,6 +13,8 @@ from chanfw.numerics.threads import as_worker
 from chanfw.prepared.model import PreparedModel
 from chanfw.results.outcome import Key
 
+_WORTH_A_ROUTE = 2**20  # work from which a lone metric gets a quicker one, with other rounding
+
 
 class Task(NamedTuple):
     """Trials `start` to `stop`, in chunks of `chunk`, for the given `metrics`."""
@@ -40,7 +42,9 @@ def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, 
     share = (task.stop - task.start) / task.repeats
     for model, sampler in task.samplers.items():
         own = {key: metric for key, metric in task.metrics.items() if key.model == model}
-        with as_worker(), backend.job(task.repeats * sampler.cost, share):
+        work = task.repeats * sampler.cost
+        shared = len(own) > 1 or work < _WORTH_A_ROUTE
+        with as_worker(), backend.job(work, share):
             for start in range(task.start, task.stop, task.step):
                 if cancelled is not None and cancelled.is_set():
                     return {}
@@ -48,7 +52,7 @@ def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, 
                     streams.substream, task.seed, _stream_of(model), start // task.chunk
                 )
                 draws = Draws(
-                    sampler, min(task.step, task.stop - start), rng, task.dtype, shared=len(own) > 1
+                    sampler, min(task.step, task.stop - start), rng, task.dtype, shared=shared
                 )
                 for key, metric in list(own.items()):
                     try:

@@ -22,7 +22,7 @@ _LENGTH = fields.real(above=0, optional=True)
 
 @attrs.frozen
 class AbdiKaveh(GaussianGenerator):
-    r"""One ring of scatterers round the receiver, with the joint covariance of their (6).
+    r"""One ring of scatterers round the receiver, which ties both ends and time together.
 
     Both x axes point from the transmitter to the receiver. A scatterer that the receiver sees at
     φ is seen by the transmitter at Δ sin φ, so the link needs an arrival spectrum and has no

@@ -23,7 +23,7 @@ from chanfw.values import Array
 
 @attrs.frozen
 class FixedPaths(PreparedGenerator):
-    r"""H = Σ gain · a_rx · a_txᵀ over the paths of `link_from_paths` or `read_paths`.
+    r"""The sum over the paths of `link_from_paths` or `read_paths`, with their phases.
 
     Nothing fades, so every draw is the same. The ends' motion turns each path at its own Doppler
     shift. Between polarised arrays a path keeps its polarisation, as a line of sight does.

@@ -21,7 +21,7 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen
 class Kronecker(GaussianGenerator):
-    r"""H = R_rx^½ G R_tx^½ᵀ, one term for each distinct delay (Forenza, Love and Heath (8)).
+    r"""A correlation matrix at each end, for each distinct delay.
 
     The matrices come from the link by `method`. At an end with no spectrum, `rx_matrix` or
     `tx_matrix` can give your own, as E[a aᴴ].

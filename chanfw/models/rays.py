@@ -19,7 +19,7 @@ from chanfw.values import Array
 
 @attrs.frozen
 class Rays(PreparedGenerator):
-    r"""H = Σ g · a_rx · a_txᵀ over `count` rays in each cluster (Forenza, Love and Heath (3)).
+    r"""A sum of plane waves, with `count` rays in each cluster.
 
     Directions are independent and gains Rayleigh. With `regular=True` the rays have equal power
     and cover each spectrum evenly, paired at random, as in 3GPP TR 38.901. A single long

@@ -22,7 +22,7 @@ from chanfw.spectra.laplacian import Laplacian
 
 @attrs.frozen(kw_only=True)
 class SalehValenzuela(PreparedGenerator):
-    r"""Random clusters and rays, drawn anew in each trial (Zhao's thesis (2.41) and (2.42)).
+    r"""Random clusters and rays, drawn anew in each trial.
 
     Clusters, and rays within them, arrive as Poisson processes with the given mean intervals,
     and their powers decay exponentially. At each end a cluster's direction is uniform and its

@@ -22,7 +22,7 @@ from chanfw.prepared.modes import Modes, separable_modes
 class Separable(GaussianGenerator):
     r"""The Kronecker model with another generator's two one-sided correlations.
 
-    This is Abdi and Kaveh's (9), tap by tap. The generator's mean, delays and Doppler spectra
+    It goes tap by tap. The generator's mean, delays and Doppler spectra
     are kept as they are, and so is the link's line of sight.
 
     $$ C \approx \frac{R_\mathrm{tx} \otimes R_\mathrm{rx}}{P} $$

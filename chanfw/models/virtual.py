@@ -21,7 +21,7 @@ from chanfw.values import Array, array_like
 
 @attrs.frozen
 class Virtual(GaussianGenerator):
-    r"""Independent fading between fixed Fourier beams (Sayeed (5) and (9)).
+    r"""Independent fading between fixed Fourier beams.
 
     The powers between beams come from the link, unless you give `powers`. `band=k` keeps only
     the 2k + 1 central diagonals; `equal_power` then restores the power that was cut off.

@@ -21,7 +21,7 @@ _BASIS = fields.array(2, complex, optional=True)
 
 @attrs.frozen(kw_only=True)
 class Weichselberger(GaussianGenerator):
-    r"""H = U_rx (√Ω ∘ G) U_txᵀ, with each end's eigenvectors and any powers Ω between them.
+    r"""Each end's eigenvectors, with any powers Ω between them.
 
     A rank-one Ω gives the Kronecker model, and Fourier bases the virtual one. All three matrices
     come from the link, tap by tap, unless you give them.

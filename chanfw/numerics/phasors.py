@@ -1,5 +1,6 @@
 """Complex exponentials in bulk. Phases are in turns, and are reduced in double precision."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,23 +10,41 @@ from chanfw.numerics import backend
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
 
+_STEPS = 2**14  # of a turn, between which a series of third order is exact
+
 
 def phasor(turns: Array, dtype: DTypeLike = np.complex128) -> Array:
     """Return exp(2πj · turns)."""
     values = np.empty(np.shape(turns), dtype)
     flat = np.ascontiguousarray(turns, np.float64).reshape(-1)
-    pairs = values.reshape(-1).view(backend.real_dtype(dtype))
     if compiled := backend.kernels():
         compiled.fill_phasor(flat, values.reshape(-1))
         return values
-    for part in blocks(len(flat), 2**15):
-        half_angle = (flat[part] - np.rint(flat[part])).astype(pairs.dtype, copy=False)
-        half_angle *= np.pi
-        tangent = np.tan(half_angle, out=half_angle)
-        scale = 2 / (1 + tangent * tangent)
-        np.subtract(scale, 1, out=pairs[0::2][part])
-        np.multiply(scale, tangent, out=pairs[1::2][part])
+    for part in blocks(len(flat), 2**14):
+        write_phasors(flat[part] - np.rint(flat[part]), values.reshape(-1)[part])
     return values
+
+
+@functools.cache
+def _table() -> Array:
+    return np.exp(2j * np.pi * np.fft.fftfreq(_STEPS))
+
+
+def write_phasors(turns: Array, out: Array) -> None:
+    """Write exp(2πj · turns) for at most half a turn, in NumPy. `turns` is overwritten."""
+    if out.dtype == np.complex64:
+        angle = np.multiply(turns, 2 * np.pi, dtype=np.float32)
+        out.real, out.imag = np.cos(angle), np.sin(angle, out=angle)
+        return
+    # NumPy's sine in double precision is seldom vectorised. A table and a small turn are quicker.
+    turns *= _STEPS
+    whole = np.rint(turns)
+    turns -= whole
+    turns *= 2 * np.pi / _STEPS
+    square = turns * turns
+    out.real, out.imag = 1 - 0.5 * square, turns - turns * square * (1 / 6)
+    with np.errstate(invalid="ignore"):  # NaN goes through
+        out *= _table().take(whole.astype(np.intp) & (_STEPS - 1))
 
 
 def unit_vectors(azimuth: Array, elevation: Array | None) -> Array:

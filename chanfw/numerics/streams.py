@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from chanfw.errors import ChanfwError, brief
 from chanfw.numerics import backend
+from chanfw.numerics.phasors import write_phasors
 from chanfw.numerics.splitmix import GAMMA, ONE, words
 from chanfw.numerics.threads import blocks
 from chanfw.values import Array
@@ -65,26 +66,19 @@ def _fill(key: Array, starts: Array, steps: Array, scales: Array | None, values:
         phase |= ONE
         extra >>= 52
         magnitude = _magnitude(word, extra, np.float64)
-        half_angle = phase.view(np.float64)
-        half_angle -= 1.5
-        half_angle *= np.pi
+        turns = phase.view(np.float64)
+        turns -= 1.5
     else:
-        turns = word.astype(np.int32)
-        turns &= 0xFFFFFF
-        turns -= 2**23
-        half_angle = turns.astype(np.float32)
-        half_angle *= np.pi / 2**24
+        steps = word.astype(np.int32)
+        steps &= 0xFFFFFF
+        steps -= 2**23
+        turns = steps.astype(np.float32)
+        turns *= 2.0**-24
         magnitude = _magnitude(word, np.uint64(0x800), np.float32)
     if scales is not None:
         magnitude *= scales
-    # Half-angle formulas: one tangent costs a fraction of a sine and a cosine.
-    tangent = np.tan(half_angle, out=half_angle)
-    scale = tangent * tangent
-    scale += 1
-    np.divide(magnitude, scale, out=scale)
-    scale += scale
-    np.subtract(scale, magnitude, out=values.real)
-    np.multiply(scale, tangent, out=values.imag)
+    write_phasors(turns, values)
+    values *= magnitude
 
 
 def _magnitude(word: Array, low_bits: Any, dtype: DTypeLike) -> Array:

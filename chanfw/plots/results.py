@@ -97,11 +97,12 @@ def lines(
         raise ChanfwError(f"x is {x!r}, which is not swept. {suggest(x, where)}")
     with panels(path, ax, len(metrics)) as every:
         for axes, name in zip(every, metrics, strict=True):
+            logarithmic = _is_log(results, name, log)
             if x is None:
                 _by_model(results, axes, name)
             else:
-                _by_sweep(results, axes, name, x, where[x])
-            if _is_log(results, name, log):
+                _by_sweep(results, axes, name, x, where[x], logarithmic)
+            if logarithmic:
                 _to_log(axes)
             axes.set_ylabel(_metric_title(results, name))
             _finish(axes)
@@ -130,7 +131,7 @@ def _colours(count: int) -> list[Any]:
     return list(require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
-def _by_sweep(results: Outcome, axes: Any, metric: str, x: str, along: int) -> None:
+def _by_sweep(results: Outcome, axes: Any, metric: str, x: str, along: int, log: bool) -> None:
     axis = results.axes[along]
     places = _places(axis[x], axes.xaxis)
     order = np.argsort(places, kind="stable")
@@ -144,6 +145,7 @@ def _by_sweep(results: Outcome, axes: Any, metric: str, x: str, along: int) -> N
             [a is not None and a.estimate.route == "upper bound" for a in answers], shape
         )
         grids = results.grid(model, metric, 0), results.grid(model, metric, 1), bounds
+        floor = grids[0][grids[0] > 0].min(initial=1) / 10 if log else -np.inf
         rows = (np.moveaxis(grid, along, -1).reshape(len(curves), -1)[:, order] for grid in grids)
         for index, (fixed, value, error, bound) in enumerate(zip(curves, *rows, strict=True)):
             colour, seen = (
@@ -152,7 +154,8 @@ def _by_sweep(results: Outcome, axes: Any, metric: str, x: str, along: int) -> N
             )
             style, half = marker + _STYLES[number % 4], np.nan_to_num(Z95 * error, posinf=0)
             axes.plot(places, seen, style, color=colour, label=_legend(results, model, fixed), ms=4)
-            axes.fill_between(places, seen - half, seen + half, color=colour, alpha=0.2, lw=0)
+            low = np.maximum(seen - half, floor)
+            axes.fill_between(places, low, seen + half, color=colour, alpha=0.2, lw=0)
             if bound.any():
                 axes.plot(places[bound], value[bound], "v", color=colour, mfc="none")
     axes.set_xlabel(

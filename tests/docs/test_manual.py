@@ -50,9 +50,7 @@ def test_the_reference_has_every_public_name_once():
 
 @pytest.mark.parametrize("model", sorted(MODELS, key=str), ids=lambda model: model.__name__)
 def test_a_model_s_entry_is_whole(model):
-    parameters = [
-        f"{name}: " for name in inspect.signature(model.__init__).parameters if name != "self"
-    ]
+    parameters = [f"{name}: " for name in inspect.signature(model).parameters]
     assert [
         part for part in ["$$", "Source: ", ">>> ", *parameters] if part not in model.__doc__
     ] == []

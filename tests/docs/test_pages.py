@@ -3,6 +3,8 @@
 import doctest
 import re
 import shlex
+import sys
+import types
 
 import pytest
 
@@ -33,7 +35,8 @@ def run_command(line):
 )
 def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
+    monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
+    names = vars(module)
     for language, text in BLOCK.findall(page.read_text()):
         title = re.match(r"# ([\w/.]+\.\w+)\n", text)
         if title and title[1].startswith("chanfw_example/"):
@@ -44,7 +47,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         elif language == "pycon":
             example = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
             assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
-            names = example.globs
+            names.update(example.globs)
         elif language == "console":
             command, shown = text.removeprefix("$ ").split("\n", 1)
             capsys.readouterr()

@@ -143,7 +143,7 @@ def test_dask_gives_the_same_numbers_after_a_worker_is_killed(serial, client, tm
     rows = killing.run(35_000, rng=1, executor=client).rows
     assert (tmp_path / "killed").exists()
     assert [row for row in rows if row["metric"] != "power"] == serial
-    assert rows == PLUGINS.measure(power=Power()).run(35_000, rng=1).rows
+    assert rows == to_rounding(PLUGINS.measure(power=Power()).run(35_000, rng=1).rows)
 
 
 def start(path, checkpoint, *options):
