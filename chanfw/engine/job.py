@@ -21,7 +21,7 @@ from chanfw.results.settings import Settings
 from chanfw.sweeps.setups import Setup
 
 _FEWEST = 1000  # trials before a standard error is trusted to stop on
-_MOST_CHUNKS = 64
+_FIRST_CHUNKS, _MOST_CHUNKS = 4, 64
 _WAVE = 2**28  # bytes of tallies in one wave
 
 
@@ -175,7 +175,10 @@ class Job:
         samplers = {key.model: self._samplers[key.model] for key in metrics}
         chunk = chunk_length(self._link.shape)
         # Tasks grow by an eighth each, so that small runs use all cores and large ones few tasks.
-        self._handed_out = min(most, start + chunk * min(_MOST_CHUNKS, max(1, start // chunk // 8)))
+        # A run that is known to be long starts with larger ones.
+        known = 0 if self._settings.tolerance else min(_FIRST_CHUNKS, most // chunk // 8)
+        chunks = min(_MOST_CHUNKS, max(1, known, start // chunk // 8))
+        self._handed_out = min(most, start + chunk * chunks)
         self._outstanding += 1
         step = chunk * max(1, min(2**17, 2**20 // math.prod(self._link.shape)) // chunk)
         dtype, stop = self._settings.dtype, self._handed_out

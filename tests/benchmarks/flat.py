@@ -17,11 +17,11 @@ from timing import (
     agree,
     best_setting,
     duration,
+    in_numpy,
     in_turns,
     laplacian_link,
     seconds,
     study,
-    without_numba,
 )
 
 SIZES = ((2, 2), (3, 5), (4, 4), (8, 8), (10, 10), (16, 4), (16, 16), (32, 8), (64, 8))
@@ -70,9 +70,9 @@ def kronecker_capacity(rx, tx, precision, targets=(12, 30), note=""):
 
     peer, count = tuned(capacities, rx, tx, trials // 4)
     theirs = torch.cat(peer()).double()
-    for run in (ours, without_numba(ours)):
+    for run in (ours, in_numpy(ours)):
         agree("capacity", run().value(), theirs.mean().item(), 6 * theirs.std().item() / count**0.5)
-    fast, plain, slow = in_turns(ours, without_numba(ours), peer)
+    fast, plain, slow = in_turns(ours, in_numpy(ours), peer)
     work = f"Kronecker + capacity, {rx}×{tx}, {precision}{note}"
     yield Row(work, "Sionna", duration(fast / trials), slow / count / fast * trials, *targets)
     if (rx, tx) in ((4, 4), (10, 10), (64, 8)) and not note:

@@ -60,7 +60,7 @@ def best_setting(time_per_item, settings):
     return min(settings, key=lambda setting: min(time_per_item(setting) for _ in range(3)))
 
 
-def without_numba(function):
+def in_numpy(function):
     def run():
         os.environ["CHANFW_NUMBA"] = "0"
         try:

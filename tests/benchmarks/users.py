@@ -16,11 +16,11 @@ from timing import (
     agree,
     best_setting,
     duration,
+    in_numpy,
     in_turns,
     laplacian_link,
     seconds,
     study,
-    without_numba,
 )
 
 USERS = 4000
@@ -155,10 +155,10 @@ def spectral_efficiency():
         batch = best_setting(lambda b: seconds(lambda: peer(b, 1024)), [16, 64, 256, 1024])
         theirs = peer(batch)
         agree("rate", ours().value(), theirs.mean(), 8 * theirs.std() / trials**0.5)
-        fast, plain, slow = in_turns(ours, without_numba(ours), lambda b=batch: peer(b), rounds=3)
+        fast, plain, slow = in_turns(ours, in_numpy(ours), lambda b=batch: peer(b), rounds=3)
         work = "MMSE rate, 100 antennas, 10 users with pilots"
         yield Row(work, beside, duration(fast / trials), slow / fast, *targets)
-        yield Row(f"{work}, no numba", beside, duration(plain / trials), slow / plain)
+        yield Row(f"{work}, NumPy alone", beside, duration(plain / trials), slow / plain)
 
 
 def rows():

@@ -24,7 +24,7 @@ def test_words_are_those_of_splitmix64():
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.complex128, 1e-13), (np.complex64, 1e-5)])
-def test_one_stream_with_and_without_numba_in_either_precision(monkeypatch, dtype, tolerance):
+def test_one_stream_with_and_in_numpy_in_either_precision(monkeypatch, dtype, tolerance):
     monkeypatch.setenv("CHANFW_NUMBA", "0")
     double, plain = (streams.normals(KEY, 7, 200_001, each) for each in (complex, dtype))
     monkeypatch.setenv("CHANFW_NUMBA", "1")

@@ -214,7 +214,7 @@ def test_a_pattern_that_no_rule_resolves_warns():
         cf.correlation(cf.ULA(1, pattern=spot), cf.Isotropic().with_elevation(cf.Uniform(0, 20)))
 
 
-def test_nearly_tied_eigenvalues_give_one_draw_with_and_without_numba(monkeypatch):
+def test_nearly_tied_eigenvalues_give_one_draw_with_and_in_numpy(monkeypatch):
     def draws(setting):
         monkeypatch.setenv("CHANFW_NUMBA", setting)
         link = cf.Link(cf.ULA(2), cf.ULA(64, 0.45), arrival=cf.Cosine(0, 1))

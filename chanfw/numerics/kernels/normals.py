@@ -30,7 +30,12 @@ def _word(z: Any) -> Any:
     return z ^ (z >> 31)
 
 
-def _uniforms(states: list[Vector], kind: str) -> Complex:
+def _parting(width: int) -> list[int]:
+    """Return the lanes with the middle pairs of each eight swapped, where there are eight."""
+    return [i ^ 6 if width % 8 == 0 and 2 <= i % 8 < 6 else i for i in range(width)]
+
+
+def _uniforms(states: list[Vector], kind: str, order: list[int]) -> Complex:
     """Return the uniform number, less 1 if that gives it more digits, and the phase in turns."""
     word = _word(states[0])
     if kind == "f8":
@@ -38,7 +43,8 @@ def _uniforms(states: list[Vector], kind: str) -> Complex:
         uniform = ((word >> 24 << 12) | (extra >> 52) | ONE).view("f8") - (1 - 2.0**-53)
         phase = ((word << 40 >> 12) | (extra & 0xFFFFFFF) | ONE).view("f8") - 1.5
         return Complex(where(uniform > 0.5, uniform - 1, uniform), phase)
-    low, high = (word.view("i4").pick(range(half, 2 * word.width, 2)) for half in (0, 1))
+    # Halves are cheapest to part in an order that is its own inverse, so the words are made in it.
+    low, high = (word.view("i4").pick(2 * i + half for i in order) for half in (0, 1))
     below = high.signed_shift(31)  # all ones where the number counts down from 1
     fine = ((low >> 24) + (below << 8)).astype("f4") * 2.0**-40 + 2.0**-41
     uniform = (high - below).astype("f4") * 2.0**-32 + fine
@@ -47,14 +53,19 @@ def _uniforms(states: list[Vector], kind: str) -> Complex:
 
 def draw(tile: Memory, key: Memory, first: Any, apart: Any, places: Memory, scales: Memory) -> None:
     """Fill a tile: lane l of row i is scales[i] times number first + l · apart + places[i]."""
-    starts = (constant(list(range(tile.width)), "i8") * apart + (first + 1)) * GAMMA
+    order = _parting(tile.width) if tile.kind == "f4" else list(range(tile.width))
+    starts = (constant(order, "i8") * apart + (first + 1)) * GAMMA
     states = [starts + key[0], starts + key[1]]
     # Short loops over four registers at a time keep the most numbers in flight.
     together, width = 4 * lanes(tile.kind) // tile.width, tile.width
 
+    every = [row * width + lane for row in range(together) for lane in order]
+
     def uniform(rows: list[Vector]) -> Complex:
         ahead = [places[row] * GAMMA for row in rows]
-        return _uniforms([joined([each + step for step in ahead]) for each in states], tile.kind)
+        return _uniforms(
+            [joined([each + step for step in ahead]) for each in states], tile.kind, every
+        )
 
     def exponential(rows: list[Vector]) -> Complex:
         given, turns = map(joined, zip(*(tile[row] for row in rows), strict=True))
