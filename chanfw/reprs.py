@@ -29,7 +29,7 @@ def _is_long(item: Any) -> bool:
 
 def shortened(item: Any) -> str:
     """Return an array by its shape, and a list by its first item, if they are long."""
-    if isinstance(item, np.ndarray) and _is_long(item):
+    if isinstance(item, np.ndarray) and (_is_long(item) or len(repr(item)) > _LETTERS // 5):
         return f"<{item.dtype} array of shape {item.shape}>"
     several = isinstance(item, list | tuple) and len(item) > 1
     if several and (_is_long(item) or len(repr(item)) > _LETTERS // 2):

@@ -16,6 +16,14 @@ from chanfw.errors import ChanfwError, ContractError, KeywordError, suggest
 Array = NDArray[Any]
 
 
+class _Derived:
+    """A default that is worked out when a value is made."""
+
+    @override
+    def __repr__(self) -> str:
+        return "..."
+
+
 class _Constructor:
     """Shows `help()` a class's own parameters, rather than those of `Value.__new__`."""
 
@@ -23,7 +31,8 @@ class _Constructor:
         if instance is not None:
             return None
         own = (
-            p.replace(default=...) if p.default is attrs.NOTHING else p for p in _signature(owner)
+            p.replace(default=_Derived()) if p.default is attrs.NOTHING else p
+            for p in _signature(owner)
         )
         return inspect.Signature(list(own))
 

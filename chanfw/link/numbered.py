@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable
 
+from typing_extensions import override
+
 from chanfw.link.link import Link
+from chanfw.reprs import shortened
 
 
 class NumberedLinks(list[Link]):
@@ -19,3 +22,7 @@ class NumberedLinks(list[Link]):
         kept = [(int(number), link) for number, link in pairs if link is not None]
         super().__init__(link for _, link in kept)
         self.numbers = tuple(number for number, _ in kept)
+
+    @override
+    def __repr__(self) -> str:
+        return f"<NumberedLinks: {shortened(list(self))}, numbers={shortened(self.numbers)}>"

@@ -55,7 +55,8 @@ def test_a_repr_fits_on_a_screen_and_a_label_stays_whole(swept):
     )
     model = cf.Separable(cf.Kronecker(tx_matrix=np.eye(20)))
     study = cf.Scenario(link).compare(m=model).sweep({"gain_db": range(-200, 0)})
-    assert all(len(repr(each)) < 800 for each in (link, model, study, cf.Cell([link] * 50)))
+    many = cf.Cell([link] * 50), cf.NumberedLinks(enumerate([link] * 50))
+    assert all(len(repr(each)) < 800 for each in (link, model, study, *many))
     assert "<23 more>" in repr(link) and "shape (20, 20)" in repr(model)
     assert repr(swept).count("\n") < 40 < str(swept).count("\n")
     assert eval(repr(LINK), {name: getattr(cf, name) for name in cf.__all__}) == LINK
