@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-import re
 
 from chanfw import fields
 from chanfw.files.rows import aligned
@@ -46,8 +45,11 @@ def describe(options: argparse.Namespace) -> int:
     """Show a component's description and parameters."""
     entry = default_registry().get(options.name)
     print(f"{entry.name}: {entry.kind}, from {entry.distribution}\n")
-    text = inspect.cleandoc(entry.target.__doc__ or "It has no description.").partition(">>>")[0]
-    print(re.sub(r"(?s)\$\$.*?\$\$\s*", "", text).strip())
+    print(
+        inspect.cleandoc(entry.target.__doc__ or "It has no description.")
+        .partition(">>>")[0]
+        .strip()
+    )
     if rows := [[name, _default(parameter)] for name, parameter in keywords(entry.target).items()]:
         print(f"\n{aligned([['parameter', 'default'], *rows])}")
     return 0

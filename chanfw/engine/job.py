@@ -175,9 +175,11 @@ class Job:
         samplers = {key.model: self._samplers[key.model] for key in metrics}
         chunk = chunk_length(self._link.shape)
         # Tasks grow by an eighth each, so that small runs use all cores and large ones few tasks.
-        # A run that is known to be long starts with larger ones.
-        known = 0 if self._settings.tolerance else min(_FIRST_CHUNKS, most // chunk // 8)
-        chunks = min(_MOST_CHUNKS, max(1, known, start // chunk // 8))
+        # Where chunks have few trials, a run that is known to be long starts with several.
+        first = min(_FIRST_CHUNKS, 2**14 // chunk, most // chunk // 8)
+        chunks = min(
+            _MOST_CHUNKS, max(1, 0 if self._settings.tolerance else first, start // chunk // 8)
+        )
         self._handed_out = min(most, start + chunk * chunks)
         self._outstanding += 1
         step = chunk * max(1, min(2**17, 2**20 // math.prod(self._link.shape)) // chunk)
