@@ -84,8 +84,10 @@ class Draws:
     def capacity(self, snr_db: float) -> Array:
         """Return log2 det(I + snr / n_tx · H Hᴴ) for each trial."""
         if self._last is None or self._last[0] != snr_db:
-            scale, once = self.snr_per_antenna(snr_db), not (self._shared or self._last)
-            self._last = snr_db, frozen(self._singular.log2det(scale, once=once))
+            values, scale = self._singular, self.snr_per_antenna(snr_db)
+            lone = not (self._shared or self._last)
+            found = singular.lone_log2det(values, scale) if lone else values.log2det(scale)
+            self._last = snr_db, frozen(found)
         return self._last[1]
 
     def frequency_response(self, frequencies_hz: Array) -> Array:

@@ -25,7 +25,7 @@ class Bidiagonal(NamedTuple):
     diagonal: Array
     upper: Array
 
-    def log2det(self, scale: float, *, once: bool = False) -> Array:
+    def log2det(self, scale: float) -> Array:
         """Return log2 det(I + scale · H Hᴴ) for each matrix, in double precision."""
         if compiled := backend.kernels():
             compiled.log2det(*self, float(scale), total := np.empty(self.diagonal.shape[1]))

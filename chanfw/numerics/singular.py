@@ -16,8 +16,8 @@ _BY_ENTRY = 144  # entries, up to which loops over the batch are quicker than BL
 class SingularValues(Protocol):
     """What metrics ask of a batch of matrices when its singular vectors do not matter."""
 
-    def log2det(self, scale: float, *, once: bool = False) -> Array:
-        """Return log2 det(I + scale · H Hᴴ) for each matrix; `once` if no more will be asked."""
+    def log2det(self, scale: float) -> Array:
+        """Return log2 det(I + scale · H Hᴴ) for each matrix."""
 
     def eigenvalues(self) -> Array:
         """Return the eigenvalues of H Hᴴ on its shorter side: (batch, order), largest first."""
@@ -58,7 +58,7 @@ class _Gram:
     def _bidiagonal(self) -> bidiagonal.Bidiagonal:
         return bidiagonal.reduce_matrices(self._channels)
 
-    def log2det(self, scale: float, *, once: bool = False) -> Array:
+    def log2det(self, scale: float) -> Array:
         if scale > self._highest:
             return self._bidiagonal.log2det(scale)
         order = len(self._gram)
@@ -94,16 +94,19 @@ class _Drawn:
     def _bidiagonal(self) -> bidiagonal.Bidiagonal:
         return bidiagonal.reduce_normals(self._key, self._amplitude, self._size, self._dtype)
 
-    def log2det(self, scale: float, *, once: bool = False) -> Array:
+    def log2det(self, scale: float) -> Array:
+        return self._bidiagonal.log2det(scale)
+
+    def lone_log2det(self, scale: float) -> Array:
         powers = scale * self._amplitude**2
         strongest = powers.sum(axis=int(powers.shape[0] < powers.shape[1])).max()
         # A Cholesky factor costs half of the bidiagonal form, but squares the condition number.
-        if once and 1e-2 < strongest < (300 if self._dtype == np.complex64 else 1e5):
+        if 1e-2 < strongest < (300 if self._dtype == np.complex64 else 1e5):
             total: Array = backend.kernels().log2det_of_normals(
                 self._key, np.sqrt(powers), self._size, self._dtype
             )
             return total
-        return self._bidiagonal.log2det(scale)
+        return self.log2det(scale)
 
     def eigenvalues(self) -> Array:
         return self._bidiagonal.eigenvalues()
@@ -115,13 +118,20 @@ class Scaled(NamedTuple):
     inner: SingularValues
     gain: float
 
-    def log2det(self, scale: float, *, once: bool = False) -> Array:
+    def log2det(self, scale: float) -> Array:
         """Return log2 det(I + scale · H Hᴴ) for each matrix."""
-        return self.inner.log2det(scale * self.gain, once=once)
+        return self.inner.log2det(scale * self.gain)
 
     def eigenvalues(self) -> Array:
         """Return the eigenvalues of H Hᴴ."""
         return self.gain * self.inner.eigenvalues()
+
+
+def lone_log2det(values: SingularValues, scale: float) -> Array:
+    """Return `log2det` where nothing more will be asked, which may have a quicker route."""
+    if isinstance(values, Scaled):
+        return lone_log2det(values.inner, scale * values.gain)
+    return values.lone_log2det(scale) if isinstance(values, _Drawn) else values.log2det(scale)
 
 
 def _compiled(shape: tuple[int, ...]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import chanfw as cf
-from chanfw.numerics import backend
+from chanfw.numerics import backend, singular
 from chanfw.numerics.jit import compiler, kernel, loop
 from chanfw.numerics.kernels import series
 
@@ -72,7 +72,9 @@ def every_kernel(dtype):
         cf.Kronecker().realize(link, rng=1, dtype=dtype),
         cf.complex_normal((999, 3), rng=2),
     )
+    drawn = singular.of_normals(np.array([1, 2], np.uint64), np.ones((19, 5)), 77, dtype)
     found = [
+        singular.lone_log2det(drawn, 0.5),
         *(model.sample(LINK, 101, rng=1, dtype=dtype) for model in (cf.Kronecker(), cf.Rays(37))),
         *(
             run(each, cf.Capacity(snr), trials=77, dtype=dtype).value()

@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 
@@ -48,6 +46,7 @@ def test_the_fused_draws_are_those_of_the_stream(both_backends, shape, fall, dty
     expected = np.linalg.svd(channels, compute_uv=False) ** 2
     found = singular.of_normals(key, amplitude, 37, dtype)
     assert_close(found.eigenvalues() / expected[:, :1], expected / expected[:, :1], tolerance)
-    for scale, once in itertools.product((1e-3, 0.4, 2.5, 1e5), (False, True)):
+    for scale in (1e-3, 0.4, 2.5, 1e5):
         total = np.log2(1 + scale * expected).sum(axis=1)
-        assert_close(found.log2det(scale, once=once), total, tolerance)
+        assert_close(found.log2det(scale), total, tolerance)
+        assert_close(singular.lone_log2det(singular.Scaled(found, 2), scale / 2), total, tolerance)
