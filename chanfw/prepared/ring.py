@@ -127,9 +127,10 @@ class PreparedRing(PreparedModel):
         )
         groups = blocks(len(order), len(order) if size <= _WHOLE else _GROUP)
         found: dict[int, Array] = {}
+        most = size if size <= 2 * _WHOLE else 3 * size  # dearer draws, but no large factorisation
 
         def compress(part: slice) -> None:
-            if (count := sum(each.shape[1] for each in list(found.values()))) >= size:
+            if (count := sum(each.shape[1] for each in list(found.values()))) >= most:
                 return
             limits.check_memory("The ring's modes", (size, count), 16, "Use fewer antennas")
             (rx,), (tx,), _ = self._rays(directions[:, order[part]], complex)
@@ -138,7 +139,7 @@ class PreparedRing(PreparedModel):
             found[part.start] = (tx[:, None] * rx).reshape(size, -1) @ mixing
 
         for_each(compress, groups)
-        if (count := sum(each.shape[1] for each in found.values())) >= size:
+        if (count := sum(each.shape[1] for each in found.values())) >= most:
             return Modes.joint(self.tap_covariance(index))
         return Modes(np.hstack([found[part.start] for part in groups]), None, np.ones((count, 1)))
 
