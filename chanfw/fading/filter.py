@@ -69,7 +69,7 @@ class TapFilter:
 
     def _folding(self, compiled: Any) -> Folded | None:
         if not self._folded:
-            lanes = compiled.filter_lanes(self._fading.dtype)
+            lanes = compiled.lanes(self._fading.dtype)
             plan = Plan.cheapest(self._fading, self._filters, self._rate, lanes)
             self._folded = [plan and Folded(plan, self._filters, self._taps, compiled)]
         return self._folded[0]

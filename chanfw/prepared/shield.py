@@ -93,9 +93,8 @@ def shielded(member: Callable[..., Any], route: str, general: Callable[..., Any]
         if isinstance(link, Cell) or is_list(link):
             return general(model, *arguments, **options)
         if route == "sample" and (out := options.pop("out", None)) is not None:
-            drawn = np.asarray(
-                answer(model, *arguments, **options)
-            )  # the member may not know `out`
+            # The member may not know `out`.
+            drawn = np.asarray(answer(model, *arguments, **options))
             room_for("The sample", drawn.shape, drawn.dtype, "", out)[...] = drawn
             return out
         if not isinstance(link, Link) or (simple := simplified(model, link)) is link:

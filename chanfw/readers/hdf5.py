@@ -8,6 +8,7 @@ import numpy as np
 from chanfw.errors import require
 from chanfw.readers.stored import (
     DEEPEST,
+    TOO_MANY,
     Variable,
     Variables,
     is_numeric,
@@ -15,8 +16,6 @@ from chanfw.readers.stored import (
     prefixed,
     stacked,
 )
-
-_TOO_MANY = "the file does not hold that many numbers. Save it again"
 
 
 class _Walk:
@@ -35,7 +34,7 @@ class _Walk:
         if node.external or node.is_virtual:
             return "its numbers are in other files. Save them in this one"
         # zlib packs 1,032 to 1 at best.
-        return _TOO_MANY * bool(math.prod(node.shape) > 2000 * node.id.get_storage_size() + 2**16)
+        return TOO_MANY * bool(math.prod(node.shape) > 2000 * node.id.get_storage_size() + 2**16)
 
     def _octave(self, group: Any, depth: int) -> Variables:
         """Return a value that is stored as its `type` and its `value`, with reversed axes."""
@@ -55,7 +54,7 @@ class _Walk:
                 return {}
             shape = tuple(map(int, dims[()].ravel()[::-1]))
             if math.prod(shape) != len(items):
-                return {"": Variable(shape, None, _TOO_MANY)}
+                return {"": Variable(shape, None, TOO_MANY)}
             names = sorted(items, key=lambda each: int(each[1:]))  # the first axis runs fastest
             order = np.arange(len(names)).reshape(shape, order="F").flat if names else ()
             return stacked([self.walk(items[names[i]], True, depth + 1) for i in order], shape)

@@ -11,6 +11,7 @@ import numpy as np
 from chanfw.values import Array
 
 DEEPEST = 8  # levels of cells and structs
+TOO_MANY = "the file does not hold that many numbers. Save it again"
 _PAIRS = (("real", "imag"), ("r", "i"), ("re", "im"))
 _PARTNERS = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",)}
 _REAL = re.compile(r"(?<![A-Za-z])(?i:real|re|r|i)(?![a-z])|(?<=\w)(?:Real|Re|real|re)$|^real|r$")

@@ -17,6 +17,7 @@ from chanfw.files.matfile import read_mat
 from chanfw.files.octave import read_octave
 from chanfw.readers.hdf5 import in_hdf5
 from chanfw.readers.stored import (
+    TOO_MANY,
     Variable,
     Variables,
     in_memory,
@@ -54,7 +55,7 @@ def _npy(open_file: Callable[[], IO[bytes]], size: int) -> Variable:
     header = io.BytesIO(file.read(2**17))  # whatever length it declares
     shape, _, dtype = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(header)
     if math.prod(shape) * dtype.itemsize > size and not dtype.hasobject:
-        return Variable(shape, None, "the file does not hold that many numbers. Save it again")
+        return Variable(shape, None, TOO_MANY)
 
     def load() -> Any:
         return form.read_array(open_file(), allow_pickle=False)

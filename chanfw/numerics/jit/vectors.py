@@ -42,7 +42,7 @@ class Vector:
     __truediv__, __rtruediv__ = _binary("fdiv", ""), _binary("fdiv", "", True)
     __and__, __or__, __xor__ = _binary("", "and"), _binary("", "or"), _binary("", "xor")
     __lshift__, __rshift__ = _binary("", "shl"), _binary("", "lshr")  # both bring in zeros
-    __floordiv__, __mod__ = _binary("", "sdiv"), _binary("", "srem")
+    __floordiv__ = _binary("", "sdiv")
     __lt__, __gt__ = _binary("fcmp olt", "icmp slt"), _binary("fcmp ogt", "icmp sgt")
     signed_shift = _binary("", "ashr")
 

@@ -1,7 +1,8 @@
 """The compiled twins of NumPy's loops. Most give each lane of a vector a matrix of its own."""
 
+from chanfw.numerics.jit import lanes
 from chanfw.numerics.kernels.determinants import log2det, log2det_of_normals
-from chanfw.numerics.kernels.filters import fft_order, filter_lanes, filter_stretch
+from chanfw.numerics.kernels.filters import fft_order, filter_stretch
 from chanfw.numerics.kernels.mixing import mix_normals
 from chanfw.numerics.kernels.normals import fill_normal
 from chanfw.numerics.kernels.reductions import reduce_matrices, reduce_normals
@@ -12,8 +13,8 @@ __all__ = [
     "fft_order",
     "fill_normal",
     "fill_phasor",
-    "filter_lanes",
     "filter_stretch",
+    "lanes",
     "log2det",
     "log2det_of_normals",
     "mix_normals",

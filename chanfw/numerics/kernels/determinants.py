@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from chanfw.numerics.jit import Memory, Variable, Vector, constant, kernel, lanes, loop, minimum
-from chanfw.numerics.kernels.gram import cholesky, draw_gram, in_blocks, tile_width
+from chanfw.numerics.kernels.gram import cholesky, draw_gram, in_blocks
+from chanfw.numerics.kernels.normals import tile_width
 from chanfw.numerics.kernels.series import log
 from chanfw.values import Array
 

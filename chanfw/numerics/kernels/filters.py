@@ -10,8 +10,6 @@ from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import Complex, Memory, Variable, Vector, constant, kernel, lanes, loop
 from chanfw.values import Array
 
-filter_lanes = lanes
-
 
 @functools.cache
 def fft_order(length: int) -> Array:

@@ -5,26 +5,11 @@ from typing import Any
 import numpy as np
 
 from chanfw.numerics.buffers import aligned
-from chanfw.numerics.jit import (
-    Complex,
-    Memory,
-    Variable,
-    constant,
-    lanes,
-    loop,
-    minimum,
-    when,
-    where,
-)
-from chanfw.numerics.kernels.normals import draw
+from chanfw.numerics.jit import Complex, Memory, Variable, constant, loop, minimum, when, where
+from chanfw.numerics.kernels.normals import draw, tile_width
 from chanfw.values import Array
 
 _BLOCK = 128  # entries that are drawn at a time, to stay in the first-level cache
-
-
-def tile_width(dtype: Any) -> int:
-    """Return the number of matrices in a tile: two registers' worth hide each other's latency."""
-    return 2 * lanes(dtype)
 
 
 def as_tall(amplitude: Array) -> tuple[Array, Array]:

@@ -24,6 +24,11 @@ from chanfw.values import Array
 _ROWS = 32  # of a tile that are made in one go, to stay in the first-level cache
 
 
+def tile_width(dtype: Any) -> int:
+    """Return the number of matrices in a tile: two registers' worth hide each other's latency."""
+    return 2 * lanes(dtype)
+
+
 def _word(z: Any) -> Any:
     z = (z ^ (z >> 30)) * MIX_1
     z = (z ^ (z >> 27)) * MIX_2
@@ -93,7 +98,7 @@ def draw(tile: Memory, key: Memory, first: Any, apart: Any, places: Memory, scal
 def _fill(
     key: Memory, first: Vector, places: Memory, ones: Memory, tile: Memory, out: Memory
 ) -> None:
-    tile = tile.in_lanes(width := 2 * lanes(tile.kind))
+    tile = tile.in_lanes(width := tile_width(tile.kind))
     for start in loop(0, out.shape[0], _ROWS * width):
         draw(tile, key, first + start, 1, places, ones)
         for row in loop(_ROWS):
@@ -102,6 +107,6 @@ def _fill(
 
 def fill_normal(key: Array, start: int, values: Array) -> None:
     """Write complex normals from position `start` of a stream."""
-    tile = aligned((_ROWS, 2 * lanes(values.dtype)), values.dtype)
+    tile = aligned((_ROWS, tile_width(values.dtype)), values.dtype)
     places, ones = np.arange(0, tile.size, tile.shape[1]), np.ones(_ROWS, values.real.dtype)
     _fill(key, start, places, ones, tile, values)

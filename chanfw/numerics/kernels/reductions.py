@@ -24,9 +24,8 @@ from chanfw.numerics.kernels.gram import (
     draw_gram,
     in_blocks,
     pair,
-    tile_width,
 )
-from chanfw.numerics.kernels.normals import draw
+from chanfw.numerics.kernels.normals import draw, tile_width
 from chanfw.values import Array
 
 

@@ -15,7 +15,7 @@ from chanfw.numerics.jit import (
     loop,
     when,
 )
-from chanfw.numerics.kernels.gram import tile_width
+from chanfw.numerics.kernels.normals import tile_width
 from chanfw.numerics.kernels.series import phasor
 from chanfw.values import Array
 
@@ -42,9 +42,8 @@ def sum_sinusoids(turns: Memory, shift: Memory, offsets: Memory, out: Memory) ->
                 first, rate = (each[row].read(start, width) for each in (turns, shift))
                 total.value += phasor(first + rate * offsets[k], out.kind)
             real, imag = total.value.each(Vector.total)
-            out[row, k] = Complex(
-                real - (-count & (width - 1)).astype(out.kind), imag
-            )  # idle lanes
+            idle_lanes = -count & (width - 1)
+            out[row, k] = Complex(real - idle_lanes.astype(out.kind), imag)
 
 
 def _steer(places: Memory, directions: Memory, first: Any, waves: Memory) -> None:
