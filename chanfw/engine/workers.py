@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from chanfw.engine.batches import Batch, run_batch
 from chanfw.engine.task import Task, run_task
 from chanfw.errors import ChanfwError, brief, explain
-from chanfw.numerics.threads import single_blas, thread_count
+from chanfw.numerics.threads import single_blas, take_own_core, thread_count
 
 
 class Workers(NamedTuple):
@@ -74,7 +74,8 @@ def workers(executor: Any) -> Iterator[Workers]:
 
     if executor is None:
         cancelled, count = threading.Event(), thread_count()
-        with single_blas(), futures.ThreadPoolExecutor(count, "chanfw") as pool:
+        pool = futures.ThreadPoolExecutor(count, "chanfw", take_own_core, (set(),))
+        with single_blas(), pool:
             try:
                 yield Workers(
                     lambda task: pool.submit(run_task, task, cancelled),

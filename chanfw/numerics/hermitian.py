@@ -7,6 +7,7 @@ import numpy as np
 
 from chanfw import fields, limits
 from chanfw.errors import ChanfwError, warn
+from chanfw.numerics import mirrors
 from chanfw.values import Array, frozen
 
 _NEGLIGIBLE = 1e-13  # of the largest eigenvalue
@@ -25,7 +26,7 @@ def eigenmodes(matrix: Array, *, complete: bool = False) -> tuple[Array, Array]:
             np.eye(len(matrix), dtype=complex)[:, order],
         )
     else:
-        values, vectors = np.linalg.eigh(matrix.astype(complex))
+        values, vectors = mirrors.eigh(matrix)
         values, vectors = values[::-1], vectors[:, ::-1]
         vectors = _pinned(values, vectors)
     values = np.where(values > _NEGLIGIBLE * values[0], values, 0.0)

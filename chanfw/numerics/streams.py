@@ -48,6 +48,8 @@ def substream(seed: int, *path: int) -> np.random.Generator:
 
 def new_key(rng: np.random.Generator) -> Array:
     """Draw the two words that select a stream."""
+    if isinstance(rng.bit_generator, np.random.SFC64):  # the same words, in a tenth of the time
+        return rng.bit_generator.random_raw(2)
     return rng.integers(2**64, size=2, dtype=np.uint64)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import ctypes
 import functools
 import os
 import threading
@@ -62,6 +63,27 @@ def as_worker() -> Iterator[None]:
         _in_worker.reset(token)
 
 
+@functools.cache
+def _core_finder() -> Callable[[], int] | None:
+    if not hasattr(os, "sched_setaffinity"):
+        return None
+    return getattr(ctypes.PyDLL(None), "sched_getcpu", None)
+
+
+def take_own_core(taken: set[int]) -> None:
+    """Move this thread off the cores that its fellows have `taken`, and add its own. None is bound.
+
+    In a virtual machine, Linux can leave a new thread beside its parent for 10 ms and more.
+    """
+    if not (core := _core_finder()):
+        return
+    with contextlib.suppress(OSError):  # a sandbox may forbid it
+        if core() in taken and (allowed := os.sched_getaffinity(0)) - taken:
+            os.sched_setaffinity(0, allowed - taken)
+            os.sched_setaffinity(0, allowed)
+    taken.add(core())
+
+
 def for_each(function: Callable[[T], None], items: Sequence[T], *, parallel: bool = True) -> None:
     """Call a function on every item, on all cores unless there is too little to do."""
     count = min(thread_count(), len(items)) if parallel and not _in_worker.get() else 1
@@ -78,8 +100,13 @@ def for_each(function: Callable[[T], None], items: Sequence[T], *, parallel: boo
         except BaseException as error:
             failures.append(error)
 
+    def assist() -> None:
+        take_own_core(taken)
+        work()
+
+    take_own_core(taken := set[int]())
     helpers = [
-        threading.Thread(target=contextvars.copy_context().run, args=(work,))
+        threading.Thread(target=contextvars.copy_context().run, args=(assist,))
         for _ in range(count - 1)
     ]
     for helper in helpers:

@@ -21,14 +21,14 @@ from chanfw.memo import Memo
 from chanfw.numerics import backend, streams
 from chanfw.numerics.buffers import room_for
 from chanfw.numerics.streams import Seed
-from chanfw.numerics.threads import blocks, for_each, single_blas
+from chanfw.numerics.threads import for_each, single_blas
 from chanfw.prepared import estimates, lists
 from chanfw.prepared.cell import PreparedCell
 from chanfw.prepared.declared import Declared, Estimated
 from chanfw.prepared.drawn import Drawn, checked_draw
 from chanfw.prepared.model import PreparedModel, check_covariance
 from chanfw.prepared.shield import ROUTES, restored, shielded, simplified
-from chanfw.prepared.taps import chunk_length
+from chanfw.prepared.taps import sample_parts
 from chanfw.values import Array, Component
 
 Links = Link | Cell | Sequence[Link | Cell]
@@ -123,7 +123,7 @@ class ChannelGenerator(Component, ABC):
                 prepared.fill(part, source)
 
         with backend.job(channels.size if prepared is None else size * prepared.cost):
-            for_each(fill, list(enumerate(blocks(size, chunk_length(link.shape)))))
+            for_each(fill, sample_parts(size, link.shape))
         return channels
 
     def covariance(self, link: Links, lag_s: float = 0) -> Array:

@@ -1,6 +1,6 @@
 """The kernel that the Kronecker, virtual and Weichselberger models share."""
 
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
-from chanfw.memo import lazy
+from chanfw.memo import Memo, lazy
 from chanfw.numerics import backend, products, streams
 from chanfw.numerics.hermitian import eigenmodes
 from chanfw.numerics.threads import blocks
@@ -107,10 +107,10 @@ class Mixer:
         if (
             self.modes.tx is not None
             and size >= 64
-            and rx * tx <= (_VECTOR if 1 in self.shape else _TILE)
+            and 1 < rx * tx <= (_VECTOR if 1 in self.shape else _TILE)
             and (compiled := backend.kernels())
         ):
-            compiled.mix_normals(key, self.modes.rx, self.amplitude, self.modes.tx, channels)
+            _MIXINGS(self, compiled, channels.dtype).fill(key, channels)
         else:
             numbers = streams.normals(key, 0, size * self.amplitude.size, channels.dtype)
             self(numbers.reshape(size, self.amplitude.size), channels)
@@ -138,6 +138,13 @@ class Mixer:
                 out=channels[part].view(real),
             )
         return channels
+
+
+def _mixing(mixer: Mixer, compiled: Any, dtype: np.dtype[Any]) -> Any:
+    return compiled.Mixing(mixer.modes.rx, mixer.amplitude, mixer.modes.tx, dtype)
+
+
+_MIXINGS = Memo(_mixing, 256)  # they hold addresses, which must not be pickled with a mixer
 
 
 def separable_modes(rx: Array, tx: Array) -> Modes:

@@ -4,12 +4,13 @@ A kernel is a Python function that is run once, on stand-ins for its arguments. 
 writes vector instructions, so nothing is left to infer, and a kernel compiles in milliseconds.
 """
 
-from chanfw.numerics.jit.compiler import kernel, lanes
+from chanfw.numerics.jit.compiler import Argument, kernel, lanes
 from chanfw.numerics.jit.flow import Variable, loop, when
 from chanfw.numerics.jit.memory import Memory
 from chanfw.numerics.jit.vectors import Complex, Vector, constant, joined, minimum, where
 
 __all__ = [
+    "Argument",
     "Complex",
     "Memory",
     "Variable",

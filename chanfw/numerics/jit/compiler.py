@@ -40,11 +40,16 @@ def lanes(dtype: DTypeLike) -> int:
     return REGISTER_BYTES // int(_kind(dtype)[1])
 
 
-def _signature(given: Any) -> Any:
-    """Return what machine code has to know of an argument."""
-    if isinstance(given, np.ndarray):
-        return given.dtype, given.ndim, given.strides[-1] == given.itemsize
-    return "f8" if isinstance(given, float) else "i8"
+class Argument:
+    """What machine code has to know of an array or a number. Making it ahead saves time."""
+
+    def __init__(self, given: Any) -> None:
+        self._owner = given  # of the memory
+        self.signature: Any = "f8" if isinstance(given, float) else "i8"
+        self.numbers = [given]
+        if isinstance(given, np.ndarray):
+            self.signature = given.dtype, given.ndim, given.strides[-1] == given.itemsize
+            self.numbers = [given.ctypes.data, *given.shape, *given.strides]
 
 
 def _stand_in(signature: Any, parameters: list[str]) -> Any:
@@ -89,15 +94,12 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
     known: dict[tuple[Any, ...], Any] = {}
 
     @functools.wraps(function)
-    def run(*arguments: Any) -> None:
-        signatures = tuple(map(_signature, arguments))
+    def run(*given: Any) -> None:
+        arguments = [each if isinstance(each, Argument) else Argument(each) for each in given]
+        signatures = tuple([each.signature for each in arguments])
         if (key := (REGISTER_BYTES, signatures)) not in known:
             with _lock:
                 known[key] = known.get(key) or _compile(function, signatures)
-        flat = []
-        for each in arguments:
-            is_array = isinstance(each, np.ndarray)
-            flat += [each.ctypes.data, *each.shape, *each.strides] if is_array else [each]
-        known[key](*flat)
+        known[key](*[number for each in arguments for number in each.numbers])
 
     return run

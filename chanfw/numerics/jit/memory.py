@@ -23,10 +23,16 @@ class Memory:
     kind: str
     is_complex: bool
     width: int = 0
+    apart: int = 1  # numbers from a real part to its imaginary one
 
     def in_lanes(self, width: int) -> "Memory":
-        """Take the last axis as one vector. Complex ones hold all their real parts first."""
-        return attrs.evolve(self, shape=self.shape[:-1], strides=self.strides[:-1], width=width)
+        """Take the last axis of a contiguous array as one vector, with all real parts first."""
+        strides = (*self.strides[:-2], width * self.strides[-1])
+        return attrs.evolve(self, shape=self.shape[:-1], strides=strides, width=width, apart=width)
+
+    def some_lanes(self, start: Any, width: int) -> "Memory":
+        """Return narrower vectors, from one of the lanes on."""
+        return attrs.evolve(self, address=self._moved(start * int(self.kind[1])), width=width)
 
     def part(self, start: Any, stop: Any) -> "Memory":
         """Return a slice of the first axis."""
@@ -65,15 +71,17 @@ class Memory:
             return own
         first = Memory._load(own, self.width)
         return (
-            Complex(first, Memory._load(own, self.width, self.width or 1))
-            if self.is_complex
-            else first
+            Complex(first, Memory._load(own, self.width, self.apart)) if self.is_complex else first
         )
 
     def __setitem__(self, index: Any, value: Any) -> None:
         own = self._at(index)
         for number, part in enumerate(value if self.is_complex else [value]):
-            Memory._store(own, part, number * (self.width or 1))
+            Memory._store(own, part, number * self.apart)
+
+    def put(self, index: Any, numbers: Vector) -> None:
+        """Write real numbers into memory as they are, from one entry on."""
+        Memory._store(self._at(index), numbers)
 
     @property
     def _parts(self) -> int:

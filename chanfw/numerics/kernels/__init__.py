@@ -3,13 +3,14 @@
 from chanfw.numerics.jit import lanes
 from chanfw.numerics.kernels.determinants import log2det, log2det_of_normals
 from chanfw.numerics.kernels.filters import fft_order, filter_stretch
-from chanfw.numerics.kernels.mixing import mix_normals
+from chanfw.numerics.kernels.mixing import Mixing
 from chanfw.numerics.kernels.normals import fill_normal
 from chanfw.numerics.kernels.reductions import reduce_matrices, reduce_normals
 from chanfw.numerics.kernels.responses import respond_from_nodes
 from chanfw.numerics.kernels.waves import fill_phasor, sum_rays, sum_sinusoids
 
 __all__ = [
+    "Mixing",
     "fft_order",
     "fill_normal",
     "fill_phasor",
@@ -17,7 +18,6 @@ __all__ = [
     "lanes",
     "log2det",
     "log2det_of_normals",
-    "mix_normals",
     "reduce_matrices",
     "reduce_normals",
     "respond_from_nodes",

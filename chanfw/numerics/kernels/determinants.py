@@ -40,7 +40,7 @@ def _of_normals(key: Memory, count: Vector, order: Vector, out: Memory, *arrays:
         product = Variable(constant(1, "f8", tile.width))
         for i in loop(order):
             product.value *= gram[i * order + i].real.astype("f8") + 1
-        out.write(start, log(product.value) * (1 / math.log(2)))
+        out.write(start, log(product.value, 1 / math.log(2)))
 
 
 def log2det_of_normals(key: Array, amplitude: Array, size: int, dtype: Any) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from chanfw.numerics.buffers import aligned
-from chanfw.numerics.jit import Complex, Memory, Variable, constant, loop, minimum, when, where
-from chanfw.numerics.kernels.normals import draw, tile_width
+from chanfw.numerics.jit import Complex, Memory, Variable, constant, loop, when, where
+from chanfw.numerics.kernels.normals import draw, pair, tile_width
 from chanfw.values import Array
 
 _BLOCK = 128  # entries that are drawn at a time, to stay in the first-level cache
@@ -42,11 +42,6 @@ def dots(tile: Memory, first: Any, others: list[Any], count: Any, step: Any = 1)
         x, each = tile[first + i * step].conj(), zip(sums.value, others, strict=True)
         sums.value = [total.plus_product(x, tile[other + i * step]) for total, other in each]
     return list(sums.value)
-
-
-def pair(index: Any, stop: Any) -> list[Any]:
-    """Return an index and the next one, or the last one twice."""
-    return [index, minimum(index + 1, stop - 1)]
 
 
 def draw_gram(key: Memory, start: Any, count: Any, order: Any, arrays: list[Memory]) -> None:

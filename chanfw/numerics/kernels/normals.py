@@ -29,6 +29,11 @@ def tile_width(dtype: Any) -> int:
     return 2 * lanes(dtype)
 
 
+def pair(index: Any, stop: Any) -> list[Any]:
+    """Return an index and the next one, or the last one twice."""
+    return [index, minimum(index + 1, stop - 1)]
+
+
 def _word(z: Any) -> Any:
     z = (z ^ (z >> 30)) * MIX_1
     z = (z ^ (z >> 27)) * MIX_2
@@ -40,54 +45,63 @@ def _parting(width: int) -> list[int]:
     return [i ^ 6 if width % 8 == 0 and 2 <= i % 8 < 6 else i for i in range(width)]
 
 
-def _uniforms(states: list[Vector], kind: str, order: list[int]) -> Complex:
-    """Return the uniform number, less 1 if that gives it more digits, and the phase in turns."""
+def _uniforms(states: list[Vector], kind: str, order: list[int], ahead: Any) -> Complex:
+    """Return a uniform number from −½ to ½, which counts down from 1 if negative, and a phase.
+
+    The phase is in turns, and is `ahead` by that many of its last bit.
+    """
     word = _word(states[0])
     if kind == "f8":
         extra = _word(states[1])
         uniform = ((word >> 24 << 12) | (extra >> 52) | ONE).view("f8") - (1 - 2.0**-53)
-        phase = ((word << 40 >> 12) | (extra & 0xFFFFFFF) | ONE).view("f8") - 1.5
-        return Complex(where(uniform > 0.5, uniform - 1, uniform), phase)
+        phase = (((word << 28) | (extra & 0xFFFFFFF)) + ahead) & (2**52 - 1)
+        return Complex(where(word < 0, uniform - 1, uniform), (phase | ONE).view("f8") - 1.5)
     # Halves are cheapest to part in an order that is its own inverse, so the words are made in it.
     low, high = (word.view("i4").pick(2 * i + half for i in order) for half in (0, 1))
-    below = high.signed_shift(31)  # all ones where the number counts down from 1
-    fine = ((low >> 24) + (below << 8)).astype("f4") * 2.0**-40 + 2.0**-41
-    uniform = (high - below).astype("f4") * 2.0**-32 + fine
-    return Complex(uniform, (low & 0xFFFFFF).astype("f4") * 2.0**-24 - 0.5)
+    uniform = high.astype("f4") * 2.0**-32 + ((low >> 24).astype("f4") * 2.0**-40 + 2.0**-41)
+    return Complex(uniform, ((low + ahead) & 0xFFFFFF).astype("f4") * 2.0**-24 - 0.5)
 
 
-def draw(tile: Memory, key: Memory, first: Any, apart: Any, places: Memory, scales: Memory) -> None:
-    """Fill a tile: lane l of row i is scales[i] times number first + l · apart + places[i]."""
-    order = _parting(tile.width) if tile.kind == "f4" else list(range(tile.width))
+def in_last_bits(turns: Array, dtype: Any) -> Array:
+    """Return phases as `draw` takes them."""
+    whole, bits = ("i4", 24) if np.dtype(dtype) == np.complex64 else ("i8", 52)
+    return np.asarray(np.rint(turns * 2.0**bits).astype(whole))
+
+
+def draw(
+    tile: Memory,
+    key: Memory,
+    first: Any,
+    apart: Any,
+    places: Memory,
+    scales: Memory,
+    phases: Memory | None = None,
+) -> None:
+    """Fill a tile: lane l of row i is scales[i] times number first + l · apart + places[i].
+
+    With `phases`, it is turned by phases[i].
+    """
+    width, whole = tile.width, f"i{tile.kind[1]}"
+    order = _parting(width) if tile.kind == "f4" else list(range(width))
     starts = (constant(order, "i8") * apart + (first + 1)) * GAMMA
     states = [starts + key[0], starts + key[1]]
-    # Short loops over four registers at a time keep the most numbers in flight.
-    together, width = 4 * lanes(tile.kind) // tile.width, tile.width
-
-    every = [row * width + lane for row in range(together) for lane in order]
 
     def uniform(rows: list[Vector]) -> Complex:
-        ahead = [places[row] * GAMMA for row in rows]
-        return _uniforms(
-            [joined([each + step for step in ahead]) for each in states], tile.kind, every
-        )
+        words = [joined([each + places[row] * GAMMA for row in rows]) for each in states]
+        ahead = 0 if phases is None else joined([phases[row].spread(width) for row in rows])
+        return _uniforms(words, tile.kind, [*order, *(width + lane for lane in order)], ahead)
 
-    def exponential(rows: list[Vector]) -> Complex:
+    def normal(rows: list[Vector]) -> Complex:
         given, turns = map(joined, zip(*(tile[row] for row in rows), strict=True))
-        return Complex(-log(where(given < 0, given + 1, given), given), turns)
+        power = log(where(given.view(whole) < 0, given + 1, given), -1, given)
+        return turned(turns, power.call("sqrt") * joined([scales[r].spread(width) for r in rows]))
 
-    def normal(rows: list[Vector]) -> Any:
-        power, turns = map(joined, zip(*(tile[row] for row in rows), strict=True))
-        return turned(turns) * (
-            power.call("sqrt") * joined([scales[r].spread(width) for r in rows])
-        )
-
+    # Short loops over four registers at a time keep the most numbers in flight.
     for start in loop(0, places.shape[0], _ROWS):
         stop = minimum(start + _ROWS, places.shape[0])
-        for step in (uniform, exponential, normal):
-            for row in loop(start, stop, together):
-                rows = [row, *(minimum(row + i, stop - 1) for i in range(1, together))]
-                values = step(rows)
+        for step in (uniform, normal):
+            for row in loop(start, stop, 2):
+                values = step(rows := pair(row, stop))
                 for i, own in enumerate(rows):
                     tile[own] = Complex(
                         *(v.pick(range(i * width, (i + 1) * width)) for v in values)

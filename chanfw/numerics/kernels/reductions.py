@@ -17,15 +17,8 @@ from chanfw.numerics.jit import (
     when,
     where,
 )
-from chanfw.numerics.kernels.gram import (
-    as_tall,
-    cholesky,
-    dots,
-    draw_gram,
-    in_blocks,
-    pair,
-)
-from chanfw.numerics.kernels.normals import draw, tile_width
+from chanfw.numerics.kernels.gram import as_tall, cholesky, dots, draw_gram, in_blocks
+from chanfw.numerics.kernels.normals import draw, pair, tile_width
 from chanfw.values import Array
 
 

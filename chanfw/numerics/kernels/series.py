@@ -21,19 +21,20 @@ def _polynomial(coefficients: Sequence[float], x: Vector) -> Any:
     return functools.reduce(lambda total, term: x * total + term, coefficients[::-1])
 
 
+# √2 sin πx / x and √2 cos πx, in powers of x².
 _SINE, _COSINE = (
-    tuple((-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(first, 30, 2))
+    tuple((-1) ** (n // 2) * 2**0.5 * math.pi**n / math.factorial(n) for n in range(first, 30, 2))
     for first in (1, 0)
 )
 _ATANH = tuple(2 / n for n in range(1, 30, 2))
 
 
-def turned(turns: Vector) -> Complex:
-    """Return exp(2πj · turns) for at most half a turn, as the square of that of the half angle."""
+def turned(turns: Vector, radius: Any = 1) -> Complex:
+    """Return radius · exp(2πj · turns) for at most half a turn, by way of the half angle."""
     square, terms = turns * turns, 5 if turns.kind == "f4" else 9
     sine = turns * _polynomial(_economised(_SINE, 0.25, terms), square)
-    cosine = _polynomial(_economised(_COSINE, 0.25, terms), square)
-    return Complex(cosine * cosine - sine * sine, (sine + sine) * cosine)
+    cosine, scaled = _polynomial(_economised(_COSINE, 0.25, terms), square), sine * radius
+    return Complex(radius - scaled * sine, scaled * cosine)
 
 
 def phasor(turns: Vector, kind: str) -> Complex:
@@ -41,16 +42,14 @@ def phasor(turns: Vector, kind: str) -> Complex:
     return turned((turns - turns.call("rint")).astype(kind))
 
 
-def log(x: Vector, less_one: Vector | None = None) -> Any:
-    """Return the natural logarithm. For x up to 1, `less_one` is x − 1 with all its digits."""
+def log(x: Vector, factor: float = 1, less_one: Vector | None = None) -> Any:
+    """Return factor · ln x. For x up to 1, `less_one` is x − 1 with all its digits."""
     whole, digits = ("i4", 23) if x.kind == "f4" else ("i8", 52)
     lowest = np.array(math.sqrt(0.5), x.kind).view(whole)
     above = x.view(whole) - lowest
-    rest = ((above & (2**digits - 1)) + lowest).view(x.kind) - 1  # 1 + rest is from √½ to √2
+    rest = ((above & (2**digits - 1)) + lowest).view(x.kind)  # from √½ to √2
     high = above if whole == "i4" else (above >> 32).astype("i4")
     doublings = high.signed_shift(digits % 32).astype(x.kind)
-    if less_one is not None:
-        rest = where(doublings < 0, rest, less_one)
-    ratio = rest / (rest + 2)
-    terms = _economised(_ATANH, 0.0295, 3 if x.kind == "f4" else 8)
-    return doublings * math.log(2) + ratio * _polynomial(terms, ratio * ratio)
+    ratio = (rest - 1 if less_one is None else where(above < 0, rest - 1, less_one)) / (rest + 1)
+    terms = [factor * term for term in _economised(_ATANH, 0.0295, 3 if x.kind == "f4" else 8)]
+    return doublings * (factor * math.log(2)) + ratio * _polynomial(terms, ratio * ratio)
