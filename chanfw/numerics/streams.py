@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
+from typing_extensions import override
 
 from chanfw.errors import ChanfwError, brief
 from chanfw.numerics import backend
@@ -44,6 +45,18 @@ def root_seed(rng: Seed) -> int:
 def substream(seed: int, *path: int) -> np.random.Generator:
     """Return the independent generator at a path below a seed."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=path)))
+
+
+class Unmatched(np.random.Generator):
+    """A generator for channels that no other route will be asked to match.
+
+    A model may then use any factor of its covariance. Wrappers pass the word on with `rng`.
+    """
+
+    @override
+    def __reduce__(self) -> Any:
+        """Keep the word in a copy, which must give the same channels."""
+        return type(self), (self.bit_generator,)
 
 
 def new_key(rng: np.random.Generator) -> Array:

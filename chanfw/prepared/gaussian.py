@@ -20,8 +20,9 @@ from chanfw.numerics.hermitian import stacked, unstacked
 from chanfw.numerics.threads import single_blas
 from chanfw.prepared.carrier import AtCarrier
 from chanfw.prepared.generator import PreparedGenerator
+from chanfw.prepared.mixer import Mixer
 from chanfw.prepared.model import PreparedModel, check_covariance
-from chanfw.prepared.modes import Mixer, Modes
+from chanfw.prepared.modes import Modes
 from chanfw.prepared.processes import SINUSOIDS, gaussian_part
 from chanfw.prepared.taps import Taps, check_realization
 from chanfw.values import Array
@@ -140,6 +141,8 @@ class PreparedGaussian(PreparedModel):
     ) -> singular.SingularValues | None:
         if self.mode_powers is None:
             return None
+        if isinstance(rng, streams.Unmatched):  # the factors need not be unitary
+            return singular.of_matrices(self.draw(size, rng, dtype))
         return singular.of_normals(streams.new_key(rng), self._mixers[0].amplitude, size, dtype)
 
     @override

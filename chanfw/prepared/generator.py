@@ -117,6 +117,8 @@ class ChannelGenerator(Component, ABC):
 
         def fill(item: tuple[int, slice]) -> None:
             part, source = channels[item[1]], streams.substream(seed, item[0])
+            if item[0]:  # a short sample does not repay the set-up of a quicker factor
+                source = streams.Unmatched(source.bit_generator)
             if prepared is None:
                 part[...] = checked_draw(self, link, len(part), source, precision)
             else:

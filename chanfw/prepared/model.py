@@ -98,7 +98,7 @@ class PreparedModel(ABC):
 
     @property
     def mode_powers(self) -> Array | None:
-        """Ω, if the channel has the singular values of √Ω ∘ `complex_normal(rng=rng)`."""
+        """Ω, if a scenario's trials have the singular values of √Ω ∘ `complex_normal(rng=rng)`."""
         return None
 
     @property

@@ -6,7 +6,7 @@ from numpy.typing import DTypeLike
 from chanfw.fading.fading import matrix_waves
 from chanfw.fading.sinusoids import Part, Processes
 from chanfw.link.motion import Doppler
-from chanfw.prepared.modes import Mixer
+from chanfw.prepared.mixer import Mixer
 
 SINUSOIDS = 64  # in each fading process
 

@@ -23,8 +23,9 @@ from chanfw.numerics import backend
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.streams import complex_normal, drifting, stratified
 from chanfw.numerics.threads import blocks, for_each
+from chanfw.prepared.mixer import Mixer
 from chanfw.prepared.model import PreparedModel, check_covariance
-from chanfw.prepared.modes import Mixer, Modes
+from chanfw.prepared.modes import Modes
 from chanfw.prepared.processes import SINUSOIDS, gaussian_part
 from chanfw.prepared.ray_paths import Paths
 from chanfw.prepared.ray_sums import waves

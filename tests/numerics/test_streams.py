@@ -32,6 +32,14 @@ def test_one_stream_with_and_in_numpy_in_either_precision(monkeypatch, dtype, to
     assert abs(plain / double - 1).max() < 1e-5
 
 
+def test_a_key_is_two_whole_words_of_any_generator():
+    for family in (np.random.SFC64, np.random.MT19937):
+        first, second = (np.random.Generator(family(1)) for _ in range(2))
+        expected = second.integers(2**64, size=2, dtype=np.uint64)
+        assert np.array_equal(streams.new_key(first), expected)
+        assert first.random() == second.random()
+
+
 @given(st.integers(0, 70_000), st.integers(0, 600))
 def test_any_stretch_can_be_made_alone(start, count):
     whole = streams.normals(KEY, 0, start + count, complex)

@@ -83,6 +83,13 @@ class Memory:
         """Write real numbers into memory as they are, from one entry on."""
         Memory._store(self._at(index), numbers)
 
+    def prefetch(self, index: Any, count: int) -> None:
+        """Have `count` entries of a contiguous axis fetched for writing. They need not exist."""
+        listing.declarations.add("declare void @llvm.prefetch.p0(ptr, i32, i32, i32)")
+        for offset in range(0, count * self.strides[0], 64):
+            place = self._moved(index * self.strides[0] + offset)
+            listing.body.append(f"call void @llvm.prefetch.p0(ptr {place}, i32 1, i32 3, i32 1)")
+
     @property
     def _parts(self) -> int:
         return 1 + self.is_complex
