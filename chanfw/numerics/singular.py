@@ -98,15 +98,10 @@ class _Drawn:
         return self._bidiagonal.log2det(scale)
 
     def lone_log2det(self, scale: float) -> Array:
-        powers = scale * self._amplitude**2
-        strongest = powers.sum(axis=int(powers.shape[0] < powers.shape[1])).max()
-        # A Cholesky factor costs half of the bidiagonal form, but squares the condition number.
-        if 1e-2 < strongest < (300 if self._dtype == np.complex64 else 1e5):
-            total: Array = backend.kernels().log2det_of_normals(
-                self._key, np.sqrt(powers), self._size, self._dtype
-            )
-            return total
-        return self.log2det(scale)
+        found: Array | None = backend.kernels().log2det_of_normals(
+            self._key, self._amplitude, scale, self._size, self._dtype
+        )
+        return self.log2det(scale) if found is None else found
 
     def eigenvalues(self) -> Array:
         return self._bidiagonal.eigenvalues()

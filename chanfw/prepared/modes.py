@@ -7,6 +7,7 @@ import numpy as np
 
 from chanfw import fields
 from chanfw.errors import ChanfwError
+from chanfw.memo import derived
 from chanfw.numerics.hermitian import eigenmodes
 from chanfw.values import Array
 
@@ -50,7 +51,7 @@ class Modes:
         tx = None if self.tx is None else self.tx[:, columns]
         return type(self)(self.rx[:, rows], tx, gain * self.powers[rows][:, columns])
 
-    @property
+    @derived
     def unitary(self) -> bool:
         """Whether both bases have orthonormal columns."""
         return self.tx is not None and all(

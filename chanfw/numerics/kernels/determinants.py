@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from chanfw.numerics.jit import Memory, Variable, Vector, constant, kernel, lanes, loop, minimum
-from chanfw.numerics.kernels.gram import cholesky, draw_gram, in_blocks
+from chanfw.numerics.kernels.gram import cholesky, draw_gram, layout
 from chanfw.numerics.kernels.normals import tile_width
 from chanfw.numerics.kernels.series import log
 from chanfw.values import Array
@@ -32,19 +32,28 @@ def log2det(diagonal: Memory, upper: Memory, scale: Vector, out: Memory) -> None
 
 
 @kernel
-def _of_normals(key: Memory, count: Vector, order: Vector, out: Memory, *arrays: Memory) -> None:
-    tile, gram = (each.in_lanes(tile_width(each.kind)) for each in arrays[2:])
+def _of_normals(key: Memory, count: Vector, order: Vector, scale: Vector, *arrays: Memory) -> None:
+    out, places, scales = arrays[:3]
+    tile, gram = (each.in_lanes(tile_width(each.kind)) for each in arrays[3:])
     for start in loop(0, out.shape[0], tile.width):
-        draw_gram(key, start, count, order, [*arrays[:2], tile, gram])
-        cholesky(gram, order, 1)
+        draw_gram(key, start, count, order, [places, scales, tile, gram])
+        cholesky(gram, order, (1 / scale).astype(gram.kind))
         product = Variable(constant(1, "f8", tile.width))
         for i in loop(order):
-            product.value *= gram[i * order + i].real.astype("f8") + 1
+            product.value *= gram[i * order + i].real.astype("f8") * scale + 1
         out.write(start, log(product.value, 1 / math.log(2)))
 
 
-def log2det_of_normals(key: Array, amplitude: Array, size: int, dtype: Any) -> Array:
-    """Return log2 det(I + H Hᴴ) for H = amplitude ∘ G, whose power must be moderate."""
-    order, out = min(amplitude.shape), np.empty(size)
-    _of_normals(key, amplitude.size, order, out, *in_blocks(amplitude, np.dtype(dtype)))
+def log2det_of_normals(
+    key: Array, amplitude: Array, scale: float, size: int, dtype: np.dtype[Any]
+) -> Array | None:
+    """Return log2 det(I + scale · H Hᴴ) for H = amplitude ∘ G, if its power is moderate.
+
+    A Cholesky factor costs half of the bidiagonal form, but squares the condition number.
+    """
+    own, most = layout(amplitude, dtype), 300 if dtype == np.complex64 else 1e5
+    if not (1e-2 < scale * own.strongest < most and 1e-20 < scale < 1e20):
+        return None
+    out = np.empty(size)
+    _of_normals(key, amplitude.size, own.order, float(scale), out, *own.in_blocks())
     return out

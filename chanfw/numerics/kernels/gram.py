@@ -4,34 +4,56 @@ from typing import Any
 
 import numpy as np
 
+from chanfw.memo import Memo, lazy
 from chanfw.numerics.buffers import aligned
-from chanfw.numerics.jit import Complex, Memory, Variable, constant, loop, when, where
+from chanfw.numerics.jit import Argument, Complex, Memory, Variable, constant, loop, when, where
 from chanfw.numerics.kernels.normals import draw, pair, tile_width
 from chanfw.values import Array
 
 _BLOCK = 128  # entries that are drawn at a time, to stay in the first-level cache
 
 
-def as_tall(amplitude: Array) -> tuple[Array, Array]:
-    """Return each entry's place in the stream and its amplitude, with the longer side first."""
-    places = np.arange(amplitude.size).reshape(amplitude.shape)
-    return (places.T, amplitude.T) if len(amplitude) < amplitude[0].size else (places, amplitude)
+class _Layout:
+    """How the kernels draw amplitude ∘ G, with its longer side first. Each chunk needs the same."""
+
+    def __init__(self, amplitude: Array, dtype: np.dtype[Any]) -> None:
+        places, tall = np.arange(amplitude.size).reshape(amplitude.shape), amplitude
+        if len(tall) < tall.shape[1]:
+            places, tall = places.T, tall.T
+        self.length, self.order = tall.shape
+        self.strongest = float((tall**2).sum(axis=0).max())  # the mean power of a column
+        self.strong_rows = np.count_nonzero((tall >= 0.05 * tall.max(axis=0)).all(axis=1))
+        self._values, self._dtype = (places, tall.astype(np.finfo(dtype).dtype)), dtype
+
+    def _cut(self, count: int) -> list[Array]:
+        """Return places and scales of shape (count, entries), column by column in each block."""
+        rows = [(0, -self.length % count), (0, 0)]  # those beyond the last get no power
+        blocks = (np.pad(each, rows).reshape(count, -1, self.order) for each in self._values)
+        return [np.ascontiguousarray(each.swapaxes(1, 2)).reshape(count, -1) for each in blocks]
+
+    @lazy
+    def _whole(self) -> list[Argument]:
+        return [Argument(each[0]) for each in self._cut(1)]
+
+    @lazy
+    def _blocks(self) -> tuple[int, list[Argument]]:
+        arrays = self._cut(-(-self.length // max(16, _BLOCK // self.order)))
+        return arrays[0].shape[1], list(map(Argument, arrays))
+
+    def _tile(self, rows: int) -> Array:
+        return aligned((rows, tile_width(self._dtype)), self._dtype)
+
+    def whole(self) -> list[Any]:
+        """Return what `draw` takes: places, scales and a tile."""
+        return [*self._whole, self._tile(self.length * self.order)]
+
+    def in_blocks(self) -> list[Any]:
+        """Return what `draw_gram` takes: places and scales (blocks, entries), a tile, and Hᴴ H."""
+        rows, fixed = self._blocks
+        return [*fixed, self._tile(rows), self._tile(self.order**2)]
 
 
-def in_blocks(amplitude: Array, dtype: Any) -> tuple[Array, ...]:
-    """Return what `draw_gram` takes: places and scales (blocks, entries), a tile, and Hᴴ H."""
-    places, tall = as_tall(amplitude)
-    length, order = tall.shape
-    count = -(-length // max(16, _BLOCK // order))
-
-    def cut(values: Array) -> Array:
-        padded = np.zeros((-(-length // count) * count, order), values.dtype)
-        padded[:length] = values  # rows beyond the last get no power
-        return padded.reshape(count, -1, order).swapaxes(1, 2).copy().reshape(count, -1)
-
-    scales = cut(tall.astype(np.finfo(dtype).dtype))
-    tiles = (aligned((rows, tile_width(dtype)), dtype) for rows in (scales.shape[1], order**2))
-    return cut(places), scales, *tiles
+layout = Memo(_Layout, 64)
 
 
 def dots(tile: Memory, first: Any, others: list[Any], count: Any, step: Any = 1) -> list[Complex]:

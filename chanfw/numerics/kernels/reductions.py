@@ -17,7 +17,7 @@ from chanfw.numerics.jit import (
     when,
     where,
 )
-from chanfw.numerics.kernels.gram import as_tall, cholesky, dots, draw_gram, in_blocks
+from chanfw.numerics.kernels.gram import cholesky, dots, draw_gram, layout
 from chanfw.numerics.kernels.normals import draw, pair, tile_width
 from chanfw.values import Array
 
@@ -98,20 +98,11 @@ def _of_long_normals(key: Memory, count: Vector, form: Memory, *arrays: Memory) 
         _reduce(gram, order, form, start)
 
 
-def _well_conditioned(tall: Array) -> bool:
-    """Tell whether Hᴴ H is safe: twice as many rows as columns are strong in every column."""
-    length, order = tall.shape
-    if length < 3 * order:
-        return False
-    strong = (tall >= 0.05 * tall.max(axis=0)).all(axis=1)
-    return bool(np.count_nonzero(strong) >= 2 * order)
-
-
 def reduce_normals(key: Array, amplitude: Array, form: Array) -> None:
     """Draw and reduce amplitude ∘ G in one loop, so that it never leaves the cache."""
-    (places, tall), dtype = as_tall(amplitude), np.result_type(form, 1j)
-    if _well_conditioned(tall):
-        _of_long_normals(key, tall.size, form, *in_blocks(amplitude, dtype))
+    own = layout(amplitude, np.result_type(form, 1j))
+    # Hᴴ H is safe where twice as many rows as columns are strong in every column.
+    if own.length >= 3 * own.order and own.strong_rows >= 2 * own.order:
+        _of_long_normals(key, amplitude.size, form, *own.in_blocks())
     else:
-        tile = aligned((tall.size, tile_width(dtype)), dtype)
-        _of_normals(key, places.T.ravel(), tall.T.astype(form.dtype).ravel(), tile, form)
+        _of_normals(key, *own.whole(), form)
