@@ -71,44 +71,60 @@ def _steps() -> Array:
     return np.arange(_BLOCK, dtype=np.uint64) * GAMMA
 
 
+def _double_parts(word: Array, extra: Array, phasors: Array) -> Array:
+    """Write the phasors and return log u. The words are overwritten."""
+    phase = word << 40
+    phase >>= 12
+    phase |= extra & 0xFFFFFFF
+    phase |= ONE
+    turns = phase.view(np.float64)
+    turns -= 1.5
+    write_phasors(turns, phasors)
+    extra >>= 52
+    extra |= ONE
+    word >>= 24
+    word <<= 12
+    word |= extra
+    uniform = word.view(np.float64)
+    uniform -= 1 - 2.0**-53
+    return np.log(uniform, out=uniform)
+
+
+@functools.cache
+def _tables() -> Array:
+    """Return the phasors of a phase's first and last twelve bits."""
+    steps = np.arange(2**12)
+    return np.exp(2j * np.pi * np.array([steps / 2**12 - 0.5, steps / 2**24])).astype(np.complex64)
+
+
+def _single_parts(word: Array, phasors: Array) -> Array:
+    """Do the same in single precision. Deep fades need the digits of 1 − u, so they are kept."""
+    signed, (coarse, fine) = word.view(np.int64), _tables()
+    index = signed >> 12
+    index &= 0xFFF
+    coarse.take(index, out=phasors, mode="clip")
+    phasors *= fine.take(np.bitwise_and(signed, 0xFFF, out=index), mode="clip")
+    signed >>= 23
+    signed |= 1
+    exact = signed.astype(np.float32)  # u, or u − 1 where that is nearer to 0
+    exact *= 2.0**-41
+    lift = (exact < 0).astype(np.float32)
+    uniform = exact + lift
+    exact -= np.subtract(uniform, lift, out=lift)  # what rounding took from u
+    exact += np.log(uniform, out=uniform)
+    return exact
+
+
 def _fill(key: Array, starts: Array, steps: Array, scales: Array | None, values: Array) -> None:
     word = words(key[0], starts, steps)
     if values.dtype == np.complex128:
-        extra = words(key[1], starts, steps)
-        phase = word << 40
-        phase >>= 12
-        phase |= extra & 0xFFFFFFF
-        phase |= ONE
-        extra >>= 52
-        magnitude = _magnitude(word, extra, np.float64)
-        turns = phase.view(np.float64)
-        turns -= 1.5
+        magnitude = _double_parts(word, words(key[1], starts, steps), values)
     else:
-        steps = word.astype(np.int32)
-        steps &= 0xFFFFFF
-        steps -= 2**23
-        turns = steps.astype(np.float32)
-        turns *= 2.0**-24
-        magnitude = _magnitude(word, np.uint64(0x800), np.float32)
+        magnitude = _single_parts(word, values)
+    np.sqrt(np.negative(magnitude, out=magnitude), out=magnitude)
     if scales is not None:
         magnitude *= scales
-    write_phasors(turns, values)
     values *= magnitude
-
-
-def _magnitude(word: Array, low_bits: Any, dtype: DTypeLike) -> Array:
-    """Return √(-log u), where u has the top 40 bits of `word`, which is overwritten."""
-    word >>= 24
-    word <<= 12
-    low_bits |= ONE
-    word |= low_bits
-    uniform = word.view(np.float64)
-    uniform -= 1 - 2.0**-53
-    # The logarithm is taken in double precision: deep fades come from uniforms next to 1.
-    power: Array = np.log(uniform, out=uniform).astype(dtype, copy=False)
-    np.negative(power, out=power)
-    np.sqrt(power, out=power)
-    return power
 
 
 def normals(key: Array, start: int, count: int, dtype: DTypeLike) -> Array:
