@@ -1,6 +1,5 @@
 """Flat channels and their capacity, beside Sionna, CommPy and plain NumPy."""
 
-import functools
 import itertools
 
 import numpy as np
@@ -24,8 +23,19 @@ from timing import (
     study,
 )
 
-SIZES = ((2, 2), (3, 5), (4, 4), (8, 8), (10, 10), (16, 4), (16, 16), (32, 8), (64, 8))
-DRAWN = ((2, 2), (4, 4), (10, 10), (32, 4), (64, 8))
+SIZES = (
+    (2, 2),
+    (3, 5),
+    (4, 4),
+    (8, 8),
+    (10, 10),
+    (16, 4),
+    (16, 16),
+    (32, 4),
+    (32, 8),
+    (47, 7),
+    (64, 8),
+)
 
 
 def batches(rx, tx):
@@ -47,12 +57,12 @@ def tuned(function, rx, tx, total):
 
 
 def matrices(link):
-    """Return R_tx and R_rx for peers whose H is L_rx G L_txᴴ."""
-    return cf.correlation(link.tx, link.departure).conj(), cf.correlation(link.rx, link.arrival)
+    return cf.correlation(link.tx, link.departure), cf.correlation(link.rx, link.arrival)
 
 
 def sionna_channel(link, precision):
-    both = (torch.from_numpy(matrix.astype(PRECISIONS[precision])) for matrix in matrices(link))
+    tx, rx = (matrix.astype(PRECISIONS[precision]) for matrix in matrices(link))
+    both = map(torch.from_numpy, (tx.conj(), rx))  # its H is L_rx G L_txᴴ
     model = KroneckerModel(*both, precision=precision)
     return GenerateFlatFadingChannel(len(link.tx), len(link.rx), model, precision=precision)
 
@@ -70,14 +80,14 @@ def kronecker_capacity(rx, tx, precision, targets=(12, 30), note=""):
 
     peer, count = tuned(capacities, rx, tx, trials // 4)
     theirs = torch.cat(peer()).double()
+    plain = (rx, tx) in ((4, 4), (10, 10), (64, 8)) and not note
+    runs = {note: (ours, targets)} | ({", NumPy alone": (in_numpy(ours), [2])} if plain else {})
     for run in (ours, in_numpy(ours)):
         agree("capacity", run().value(), theirs.mean().item(), 6 * theirs.std().item() / count**0.5)
-    fast, plain, slow = in_turns(ours, in_numpy(ours), peer)
-    work = f"Kronecker + capacity, {rx}×{tx}, {precision}{note}"
-    yield Row(work, "Sionna", duration(fast / trials), slow / count / fast * trials, *targets)
-    if (rx, tx) in ((4, 4), (10, 10), (64, 8)) and not note:
-        ratio = slow / count / plain * trials
-        yield Row(f"{work}, NumPy alone", "Sionna", duration(plain / trials), ratio, 2)
+    *times, slow = in_turns(*(run for run, _ in runs.values()), peer)
+    for (name, (_, goals)), time in zip(runs.items(), times, strict=True):
+        work = f"Kronecker + capacity, {rx}×{tx}, {precision}{name}"
+        yield Row(work, "Sionna", duration(time / trials), slow / count / time * trials, *goals)
 
 
 def kronecker_draws(rx, tx, precision):
@@ -92,25 +102,26 @@ def kronecker_draws(rx, tx, precision):
     def ours(out=None):
         return model.sample(link, total, rng=1, dtype=PRECISIONS[precision], out=out)
 
-    def receive_correlation(h):
-        return (h[:, 1] * h[:, 0].conj()).mean()
+    def in_fresh_memory():
+        return ours(np.empty((total, rx, tx), PRECISIONS[precision]))
 
-    peers = {"Sionna": (lambda batch: channel(batch).numpy(), total)}
-    if precision == "double":  # CommPy has no other
-        peers["CommPy"] = commpy_draws, 2**29 // (rx * tx) ** 2 // 16
-    for name, (draw, wanted) in peers.items():
-        peer, count = (
-            tuned(draw, rx, tx, wanted) if name == "Sionna" else repeated(draw, wanted, wanted)
-        )
-        found = receive_correlation(np.concatenate(peer()))
-        agree("correlation", receive_correlation(ours()), found, 6 / count**0.5)
-        fast, reused, slow = in_turns(ours, functools.partial(ours, ours()), peer)
-        work = f"Kronecker draws, {rx}×{tx}, {precision}"
-        must = 6 if precision == "single" else 3
-        yield Row(work, name, duration(fast / total), slow / count / fast * total, must, 10)
-        if precision == "single":
-            ratio = slow / count / reused * total
-            yield Row(f"{work}, with out=", name, duration(reused / total), ratio)
+    def correlations(h):
+        return [(h[:, 1] * h[:, 0].conj()).mean(), (h[..., 1] * h[..., 0].conj()).mean()]
+
+    peers = {"Sionna": tuned(lambda batch: channel(batch).numpy(), rx, tx, total)}
+    if precision == "double" and (rx, tx) in ((4, 4), (10, 10), (64, 8)):  # CommPy has no other
+        wanted = 2**29 // (rx * tx) ** 2 // 16
+        peers["CommPy"] = repeated(commpy_draws, wanted, wanted)
+    runs = {"": (ours, (3, 10))}
+    if precision == "single":
+        runs = {"": (ours, (6, 10)), ", in fresh memory": (in_fresh_memory, ())}
+    for name, (peer, count) in peers.items():
+        found = correlations(np.concatenate(peer()))
+        agree("correlation", correlations(ours()), found, 6 / count**0.5)
+        *times, slow = in_turns(*(run for run, _ in runs.values()), peer)
+        for (note, (_, goals)), time in zip(runs.items(), times, strict=True):
+            work = f"Kronecker draws, {rx}×{tx}, {precision}{note}"
+            yield Row(work, name, duration(time / total), slow / count / time * total, *goals)
 
 
 def rays():
@@ -204,8 +215,8 @@ def plugin_model():
 
 
 def rows():
-    for function, sizes in ((kronecker_capacity, SIZES), (kronecker_draws, DRAWN)):
-        for size, precision in itertools.product(sizes, PRECISIONS):
+    for function in (kronecker_capacity, kronecker_draws):
+        for size, precision in itertools.product(SIZES, PRECISIONS):
             yield from function(*size, precision)
     for function in (rays, many_snrs, control_variates, plugin_model):
         yield from function()

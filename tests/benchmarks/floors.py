@@ -1,78 +1,108 @@
 """How close each kind of work is to the one step that it cannot do without."""
 
-from concurrent.futures import ThreadPoolExecutor
+import itertools
+import subprocess
+import sys
 
 import numpy as np
+from first_runs import STUDY
+from large import first_ring_draw
+from scipy import fft
+from wideband import CDL, RATE, TDL
 
 import chanfw as cf
-from chanfw.numerics import backend, phasors, threads
+import chanfw_standards as standards
+from chanfw.numerics import backend, phasors, streams, threads
 
-from timing import Row, duration, in_turns, laplacian_link, study
+from timing import PRECISIONS, Row, duration, in_turns, laplacian_link, study
 
 
 def on_all_cores(function, calls):
-    def work(_):
-        with threads.as_worker(), backend.job(np.inf):
-            function()
-
     def run():
-        with ThreadPoolExecutor(threads.thread_count()) as pool:
-            list(pool.map(work, range(calls)))
+        with backend.job(np.inf):
+            threads.for_each(lambda _: function(), range(calls))
 
     return run
 
 
-def normals(count):
-    return on_all_cores(lambda: cf.complex_normal((2**17,), rng=1), count // 2**17)
+def normals(count, dtype):
+    key = np.array([1, 2], np.uint64)
+    return on_all_cores(lambda: streams.normals(key, 0, 2**19, dtype), count // 2**19)
 
 
-def fresh_memory(entries):
-    def run():
-        values = np.empty(entries, complex)
-        threads.for_each(lambda part: values[part].fill(1), threads.blocks(entries, 2**19))
-
-    return run
+def writing(entries, dtype):
+    values = np.empty(entries, dtype)
+    parts = threads.blocks(entries, 2**19)
+    return lambda: threads.for_each(lambda part: values[part].fill(1), parts)
 
 
-def row(work, floor, ours, least):
-    taken, needed = in_turns(ours, least)
-    return Row(f"Cost of {work}, double", floor, duration(taken), taken / needed)
+def row(work, floor, ours, least, rounds=7):
+    taken, needed = in_turns(ours, least, rounds=rounds)
+    return Row(f"Cost of {work}", floor, duration(taken), taken / needed)
 
 
-def rows():
-    for rx, tx in ((4, 4), (10, 10), (64, 8)):
-        link, trials = laplacian_link(rx, tx), 2**24 // (rx * tx)
+def flat(shape, precision):
+    link, trials, dtype = laplacian_link(*shape), 2**24 // np.prod(shape), PRECISIONS[precision]
+    model = cf.Kronecker()
+    works = {
+        "+ capacity": lambda: study(link).run(trials, rng=1, dtype=dtype, progress=False),
+        "draws": lambda: model.sample(link, trials, rng=1, dtype=dtype),
+    }
+    for name, work in works.items():
+        title = f"Kronecker {name}, {shape[0]}×{shape[1]}, {precision}"
+        yield row(title, "its random numbers", work, normals(2**24, dtype))
 
-        def capacity(link=link, trials=trials):
-            return study(link).run(trials, rng=1, progress=False)
 
-        def draws(link=link, trials=trials):
-            return cf.Kronecker().sample(link, trials, rng=1)
-
-        yield row(
-            f"Kronecker + capacity, {rx}×{tx}", "its random numbers", capacity, normals(2**24)
-        )
-        yield row(f"Kronecker draws, {rx}×{tx}", "writing the result", draws, fresh_memory(2**24))
-    rays, turns = study(laplacian_link(4, 4, 15), cf.Rays(100)), np.linspace(0, 9, 2**15)
-    waves = on_all_cores(lambda: phasors.phasor(turns), 2**16 * 800 // len(turns))
+def wideband(precision):
+    dtype = PRECISIONS[precision]
+    blocks = cf.complex_normal((32, 2**15, 4), rng=1, dtype=dtype)
+    stream = cf.Kronecker().realize(TDL, rng=1, dtype=dtype).stream(RATE, bandwidth_hz=0.8 * RATE)
+    transforms = on_all_cores(lambda: fft.ifft(fft.fft(blocks[0].reshape(-1, 1024))), len(blocks))
     yield row(
-        "100 rays + capacity",
+        f"the stream, {precision}",
+        "an FFT and its inverse",
+        lambda: list(map(stream, blocks)),
+        transforms,
+    )
+
+    def response():
+        fading = standards.cdl_rays().realize(CDL, size=64, rng=1, dtype=dtype)
+        return fading.frequency_response(np.arange(14) / 28e3, np.arange(-136, 136) * 30e3)
+
+    least = writing(response().size, dtype)
+    yield row(f"CDL-C, 272 subcarriers, {precision}", "writing the result", response, least)
+
+
+def others():
+    rays, turns = study(laplacian_link(4, 4, 15), cf.Rays(100)), np.linspace(0, 9, 2**15)
+    yield row(
+        "100 rays + capacity, double",
         "its 800 phasors a trial",
         lambda: rays.run(2**16, rng=1, progress=False),
-        waves,
+        on_all_cores(lambda: phasors.phasor(turns), 2**16 * 800 // len(turns)),
     )
     spectra = [cf.Laplacian(mean, 5) for mean in np.linspace(-60, 60, 2000)]
     yield row(
-        "2,000 correlations",
+        "2,000 correlations, double",
         "writing the result",
         lambda: cf.correlation(cf.ULA(64), spectra),
-        fresh_memory(2000 * 64**2),
+        lambda: writing(2000 * 64**2, complex)(),
     )
-    left, right = (cf.complex_normal(shape, rng=1) for shape in ((2**9, 16), (16, 16)))
-    products = on_all_cores(lambda: [left @ right for _ in range(32)], 2**6)
     yield row(
-        "Kronecker draws, 4×4",
-        "its matrix product",
-        lambda: cf.Kronecker().sample(laplacian_link(4, 4), 2**20, rng=1),
-        products,
+        "AbdiKaveh's set-up, 1024×4",
+        "writing its factor",
+        lambda: first_ring_draw(cf.AbdiKaveh(10)),
+        lambda: writing(4096**2, complex)(),
+        rounds=2,
     )
+    scripts = STUDY.format(4, 600_000, 1), "import numpy, scipy.special"
+    processes = (lambda s=s: subprocess.check_output([sys.executable, "-c", s]) for s in scripts)
+    yield row("a process, 4×4, 600,000 trials", "importing NumPy and SciPy", *processes)
+
+
+def rows():
+    for shape, precision in itertools.product(((4, 4), (10, 10), (64, 8)), PRECISIONS):
+        yield from flat(shape, precision)
+    for precision in PRECISIONS:
+        yield from wideband(precision)
+    yield from others()

@@ -70,13 +70,14 @@ def squint():
     yield Row(work, "batched NumPy", duration(fast), min(slow) / fast, 3, 10)
 
 
-def ring_set_up():
-    def first_draw(model):
-        spectrum = cf.VonMises(30 + np.random.default_rng().random(), 3)  # so that nothing is kept
-        return model.sample(cf.Link(cf.ULA(4), cf.ULA(1024), arrival=spectrum), 1, rng=1)
+def first_ring_draw(model):
+    spectrum = cf.VonMises(30 + np.random.default_rng().random(), 3)  # so that nothing is kept
+    return model.sample(cf.Link(cf.ULA(4), cf.ULA(1024), arrival=spectrum), 1, rng=1)
 
+
+def ring_set_up():
     models = cf.AbdiKaveh(10), cf.Kronecker()
-    ring, plain = in_turns(*(lambda model=model: first_draw(model) for model in models), rounds=2)
+    ring, plain = in_turns(*(lambda m=m: first_ring_draw(m) for m in models), rounds=2)
     work = "Cost of AbdiKaveh's set-up, 1024×4"
     yield Row(work, "our Kronecker", duration(ring), ring / plain, 10, 2, True)
 

@@ -14,6 +14,8 @@ from timing import PRECISIONS, Row, agree, best_setting, duration, in_turns, sec
 CARRIER, SPEED, SPREAD, RATE = 3.5e9, 10.0, 100e-9, 30.72e6
 DOPPLER = SPEED * CARRIER / cf.SPEED_OF_LIGHT
 TDL = standards.tdl_link("A", cf.ULA(4), cf.ULA(4), delay_spread_s=SPREAD, doppler_hz=DOPPLER)
+PANELS = standards.Panel(4, 4), standards.Panel(1, 2, rotation_deg=180)
+CDL = standards.cdl_link("C", *PANELS, delay_spread_s=SPREAD, doppler_hz=DOPPLER)
 
 
 def sionna_tdl(precision):
@@ -93,15 +95,13 @@ def cdl(precision):
         max_speed=SPEED,
         precision=precision,
     )
-    arrays = standards.Panel(4, 4), standards.Panel(1, 2, rotation_deg=180)
-    link = standards.cdl_link("C", *arrays, delay_spread_s=SPREAD, doppler_hz=DOPPLER)
     times, frequencies = (
         np.arange(14) / 28e3,
         peer.subcarrier_frequencies(272, 30e3, precision=precision),
     )
 
     def fading():
-        return standards.cdl_rays().realize(link, size=64, rng=1, dtype=PRECISIONS[precision])
+        return standards.cdl_rays().realize(CDL, size=64, rng=1, dtype=PRECISIONS[precision])
 
     found = np.sort((abs(fading().at(times)) ** 2).mean(axis=(0, 1, 3, 4)))
     agree("CDL powers", found / tap_powers(theirs(64, 14, 28e3)[0]), 1, 0.5)
