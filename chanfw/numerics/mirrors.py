@@ -1,7 +1,7 @@
 """The symmetry of arrays such as ULAs and UPAs, whose last element mirrors the first.
 
 Reversing their correlation matrices conjugates them, and so it does to the eigenvectors, up to a
-phase. Half the numbers then do (Lee, "Centrohermitian and skew-centrohermitian matrices", 1980).
+phase. Such centro-Hermitian matrices can be factorised and applied in real arithmetic.
 """
 
 import numpy as np

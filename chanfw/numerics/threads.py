@@ -75,13 +75,13 @@ def take_own_core(taken: set[int]) -> None:
 
     In a virtual machine, Linux can leave a new thread beside its parent for 10 ms and more.
     """
-    if not (core := _core_finder()):
-        return
     with contextlib.suppress(OSError):  # a sandbox may forbid it
-        if core() in taken and (allowed := os.sched_getaffinity(0)) - taken:
-            os.sched_setaffinity(0, allowed - taken)
+        if not (core := _core_finder()):
+            return
+        if core() in taken and (free := (allowed := os.sched_getaffinity(0)) - taken):
+            os.sched_setaffinity(0, free)
             os.sched_setaffinity(0, allowed)
-    taken.add(core())
+        taken.add(core())
 
 
 def for_each(function: Callable[[T], None], items: Sequence[T], *, parallel: bool = True) -> None:

@@ -54,7 +54,10 @@ class Mixer:
         return channels
 
     def fill(self, channels: Array, rng: np.random.Generator) -> None:
-        """Write Gaussian draws into a contiguous array of shape (size, rx, tx)."""
+        """Write Gaussian draws into an array of shape (size, rx, tx)."""
+        if not channels.flags.c_contiguous:
+            channels[...] = self.draw(len(channels), rng, channels.dtype)
+            return
         mixer = (isinstance(rng, streams.Unmatched) and self._quicker) or self
         key, size = streams.new_key(rng), len(channels)
         most = _VECTOR if self.modes.tx is None or 1 in self.shape else _TILE

@@ -137,3 +137,10 @@ def test_a_model_that_has_used_the_kernel_can_be_pickled(monkeypatch):
     expected = prepared.draw(99, np.random.default_rng(1), "F")
     assert b"kernels" not in (packed := pickle.dumps(prepared))
     assert np.array_equal(pickle.loads(packed).draw(99, np.random.default_rng(1), "F"), expected)
+
+
+@pytest.mark.parametrize("columns", [slice(5), slice(0, 10, 2)])
+def test_a_view_is_filled_too(both_backends, columns):
+    prepared, whole = cf.prepare(cf.Kronecker(), LONG[0]), np.zeros((99, 8, 10), complex)
+    prepared.fill(whole[..., columns], np.random.default_rng(1))
+    assert np.array_equal(whole[..., columns], prepared.draw(99, np.random.default_rng(1), complex))
