@@ -21,10 +21,15 @@ _LARGE = 32  # antennas, from which threads gain on set-ups; smaller ones hold t
 _BATCH_S = 0.2
 
 
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 @contextlib.contextmanager
 def _progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], object]]:
     if shown is None:
-        shown = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        shown = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
     if not shown:
         yield lambda _: None
         return

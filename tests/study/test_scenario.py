@@ -1,3 +1,4 @@
+import importlib
 import pickle
 import sys
 
@@ -160,6 +161,7 @@ def test_bad_input_is_named(call, message):
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_progress_bar_only_on_a_terminal(monkeypatch, capsys, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    importlib.import_module("ipykernel")  # which does not make this a notebook
     STUDY.run(100)
     assert ("trials" in capsys.readouterr().err) is terminal
 
