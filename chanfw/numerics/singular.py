@@ -46,11 +46,12 @@ class _Gram:
         else:
             lines = channels.transpose(2, 1, 0)
             lines = lines if lines.strides[2] == lines.itemsize else lines.copy()
-            self._gram = np.zeros((order, order, size), channels.dtype)
-            products = np.empty(lines.shape, channels.dtype)
+            self._gram = np.empty((order, order, size), channels.dtype)
+            together = max(1, 2**17 // lines[0].size)  # so that the products stay in the cache
             for k in range(order):  # the lower triangle
-                np.multiply(lines[k:], lines[k].conj(), out=products[k:])
-                products[k:].sum(axis=1, out=self._gram[k:, k])
+                other, column = lines[k].conj(), self._gram[k:, k]
+                for part in blocks(order - k, together):
+                    (lines[k:][part] * other).sum(axis=1, out=column[part])
         largest = float(np.trace(self._gram.real).max())
         self._highest = (1e3 if channels.dtype == np.complex64 else 1e6) / max(largest, 1e-30)
 
@@ -62,15 +63,18 @@ class _Gram:
         if scale > self._highest:
             return self._bidiagonal.log2det(scale)
         order = len(self._gram)
-        work = self._gram * scale
-        work[range(order), range(order)] += 1
         if order > bidiagonal.SMALL:
+            work = self._gram * scale
+            work[range(order), range(order)] += 1
             pivots = np.linalg.cholesky(work.transpose(2, 0, 1)).diagonal(0, 1, 2).real.T ** 2
         else:
+            work = np.empty_like(self._gram)
             pivots = np.empty(work.shape[1:], work.real.dtype)
             for k in range(order):  # LDLᴴ by columns; the upper triangle keeps Lᴴ
+                column = np.multiply(self._gram[k:, k], scale, out=work[k:, k])
+                column[0] += 1
                 if k:
-                    work[k:, k] -= (work[k:, :k] * work[:k, k]).sum(axis=1)
+                    column -= (work[k:, :k] * work[:k, k]).sum(axis=1)
                 pivots[k] = work[k, k].real
                 np.multiply(work[k + 1 :, k].conj(), 1 / pivots[k], out=work[k, k + 1 :])
         total: Array = np.log2(pivots).sum(axis=0, dtype=float)

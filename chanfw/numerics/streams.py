@@ -108,9 +108,9 @@ def _single_parts(word: Array, phasors: Array) -> Array:
     signed |= 1
     exact = signed.astype(np.float32)  # u, or u − 1 where that is nearer to 0
     exact *= 2.0**-41
-    lift = (exact < 0).astype(np.float32)
-    uniform = exact + lift
-    exact -= np.subtract(uniform, lift, out=lift)  # what rounding took from u
+    whole = np.floor(exact)
+    uniform = exact - whole
+    exact -= np.add(uniform, whole, out=whole)  # what rounding took from u
     exact += np.log(uniform, out=uniform)
     return exact
 

@@ -8,6 +8,7 @@ from commpy.channels import MIMOFlatChannel
 from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel
 
 import chanfw as cf
+from chanfw.numerics import buffers
 from chanfw_example import Cabled, ClusterSum
 
 from timing import (
@@ -99,11 +100,12 @@ def kronecker_draws(rx, tx, precision):
         commpy.propagate(np.ones(batch * tx))
         return commpy.channel_gains
 
-    def ours(out=None):
-        return model.sample(link, total, rng=1, dtype=PRECISIONS[precision], out=out)
+    def ours():
+        return model.sample(link, total, rng=1, dtype=PRECISIONS[precision])
 
     def in_fresh_memory():
-        return ours(np.empty((total, rx, tx), PRECISIONS[precision]))
+        buffers._spare.clear()  # as for the first result of a process
+        return ours()
 
     def correlations(h):
         return [(h[:, 1] * h[:, 0].conj()).mean(), (h[..., 1] * h[..., 0].conj()).mean()]
