@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
-from chanfw.errors import ContractError, brief
+from chanfw.errors import ContractError, brief, warn
 from chanfw.fading.fading import Fading
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler
+from chanfw.link.views import Wave
 from chanfw.members import returned
 from chanfw.memo import lazy
+from chanfw.numerics import streams
 from chanfw.prepared import estimates, probes
 from chanfw.prepared.model import PreparedModel, Wrapper, check_covariance
 from chanfw.values import Array
@@ -54,6 +56,26 @@ class Declared(Wrapper):
         if "realize" in self._own:
             return declared_fading(self._model, self.link, size, rng, dtype)
         return self.inner.realize(size, rng, dtype)
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        waves = self.inner.waves
+        if "realize" in self._own and self.link.moving and any(not w.doppler_hz for w in waves):
+            self._compared  # noqa: B018 - reading it warns
+        return waves
+
+    @lazy
+    def _compared(self) -> bool:
+        """Say so, once, if the realisations move a mean that the draws can only show as still."""
+        fading = self.realize(256, streams.substream(0), np.complex128)
+        if not probes.mean_follows(fading, self.inner.waves):
+            warn(
+                f"{type(self._model).__name__}.realize moves its mean in time, but wrappers such "
+                "as Separable take that mean as still. Implement on_link, and add each moving "
+                "wave with plus."
+            )
+        return True
 
     @override
     def covariance(self, lag_s: float = 0) -> Array:

@@ -1,12 +1,14 @@
 """What draws with fixed seeds show of a model that says nothing else about itself."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from chanfw.fading.fading import Fading
 from chanfw.link.link import Link
+from chanfw.link.views import Wave
 from chanfw.memo import lazy
 from chanfw.numerics import streams
 from chanfw.numerics.hermitian import stacked
@@ -97,6 +99,16 @@ def realised_moment(model: Any, link: Link, lag_s: float, *, by_tap: bool = Fals
         now, later = (taps if by_tap else taps.sum(axis=2, keepdims=True)).transpose(1, 2, 3, 0)
         total = total + now @ later.conj().swapaxes(1, 2)
     return (total if by_tap else total[0]) / estimates.TRIALS
+
+
+def mean_follows(fading: Fading, waves: Sequence[Wave]) -> bool:
+    """Tell whether the mean of many realisations changes in time as these waves do."""
+    lag = 0.37 / (fading.max_doppler_hz or 1)
+    now, later = fading.at([0, lag]).sum(axis=2).swapaxes(0, 1)
+    change = sum(w.matrix * (np.exp(2j * np.pi * w.doppler_hz * lag) - 1) for w in waves)
+    found = _summed([later - now], moment=False)
+    slack = 1e-3 * np.sqrt(np.mean(abs(now) ** 2))  # the waves may be estimates themselves
+    return not found._replace(error=found.error + slack).depart_from(change)
 
 
 def is_gaussian(channels: Array) -> bool:

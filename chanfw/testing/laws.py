@@ -41,7 +41,7 @@ class _OtherDistribution(ConformanceError):
 
 _ADMISSIONS = {
     "is not Rayleigh": _OtherDistribution,
-    "do not add up|ignores the link's": ConformanceError,
+    "do not add up|ignores the link's|moves its mean": ConformanceError,
 }
 
 

@@ -17,7 +17,10 @@ from specimens import ByNodes
 QUICK = range(34, 60)  # every model and wrapper, and no mix that takes long
 FIRST, COUNT = (int(os.environ.get(f"CHANFW_MIXES{name}", 0)) for name in ("_FROM", ""))
 NUMBERS = range(FIRST, FIRST + COUNT) if COUNT else QUICK
-ADMISSION = r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alone)"
+ADMISSION = (
+    r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alone)"
+    r"|OwnRoutes.realize moves its mean"
+)
 
 
 @pytest.mark.parametrize("number", NUMBERS)
@@ -37,6 +40,17 @@ TURNING = LINK.replace(doppler_hz=10, tx_doppler_hz=90, tx_motion_deg=90)
 )
 def test_mixes_that_chance_seldom_makes(model, link):
     assert laws.hold(model, link) == []
+
+
+def test_a_mean_that_only_realize_moves_is_not_frozen_in_silence():
+    path = cf.Cluster(departure=cf.Discrete([20]), arrival=cf.Discrete([-40]), phase_deg=30)
+    link = cf.Link(cf.ULA(2), cf.ULA(3), [path], doppler_hz=50)
+    with pytest.warns(cf.ChanfwWarning, match="OwnRoutes.realize moves its mean"):
+        cf.Separable(OwnRoutes(cf.FixedPaths())).realize(link, rng=1)
+    still = OwnRoutes(cf.Rician(cf.Kronecker(), np.full((3, 2), 0.6 - 0.3j)))
+    sighted = TURNING.replace(line_of_sight=cf.LineOfSight(k_factor_db=3))
+    assert laws.hold(still, TURNING, [laws.wrappers_keep_the_model]) == []
+    assert laws.hold(OwnRoutes(cf.Kronecker()), sighted, [laws.wrappers_keep_the_model]) == []
 
 
 def waves(spectrum):
