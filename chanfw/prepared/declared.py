@@ -68,12 +68,16 @@ class Declared(Wrapper):
     @lazy
     def _compared(self) -> bool:
         """Say so, once, if the realisations move a mean that the draws can only show as still."""
-        fading = self.realize(256, streams.substream(0), np.complex128)
+        size = max(32, min(256, 2**14 // (math.prod(self.shape) * len(self.delays_s))))
+        try:
+            fading = self.realize(size, streams.substream(0), np.complex128)
+        except Exception:  # it raises again for those who need its realisations
+            return False
         if not probes.mean_follows(fading, self.inner.waves):
             warn(
                 f"{type(self._model).__name__}.realize moves its mean in time, but wrappers such "
-                "as Separable take that mean as still. Implement on_link, and add each moving "
-                "wave with plus."
+                "as Separable, and a cell's covariance, take that mean as still. Implement "
+                "on_link, and add each moving wave with plus."
             )
         return True
 

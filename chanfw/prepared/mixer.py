@@ -29,7 +29,7 @@ class Mixer:
     def _dense(self) -> Array | None:
         (rx, tx), modes = self.shape, self.modes
         if modes.tx is None:
-            rows = (modes.rx * self.amplitude.T).T.reshape(-1, tx, rx).swapaxes(1, 2)
+            rows = unstacked((modes.rx * self.amplitude.T).T, self.shape)
         elif self.amplitude.size * rx * tx <= _DENSE or 1 in self.shape:
             rows = np.einsum("aq,qp,bp->qpab", modes.rx, self.amplitude, modes.tx)
         else:

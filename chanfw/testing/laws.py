@@ -39,18 +39,23 @@ class _OtherDistribution(ConformanceError):
     """Realisations differ from draws in more than their first two moments."""
 
 
+class _FrozenMean(ConformanceError):
+    """A wrapper or a cell differs from its model in time, as where that moves its own mean."""
+
+
 _ADMISSIONS = {
     "is not Rayleigh": _OtherDistribution,
-    "do not add up|ignores the link's|moves its mean": ConformanceError,
+    "moves its mean": _FrozenMean,
+    "do not add up|ignores the link's": ConformanceError,
 }
 
 
 @contextlib.contextmanager
-def _of_distribution() -> Iterator[None]:
+def _failing_as(kind: type[ConformanceError]) -> Iterator[None]:
     try:
         yield
     except ConformanceError as error:
-        raise _OtherDistribution(*error.args) from None
+        raise kind(*error.args) from None
 
 
 def _trials(link: Link, most: int = 4000) -> int:
@@ -151,7 +156,7 @@ def realisation_matches_draws(model: ChannelGenerator, link: Link) -> None:
         "share of deep fades": lambda h: (abs(h) ** 2 < 0.1 * power).mean(axis=(1, 2)),
     }
     for name, feature in features.items():
-        with _of_distribution():
+        with _failing_as(_OtherDistribution):
             _same_mean(
                 f"The realisations' {name}", feature(realised), feature(draws), "the draws have"
             )
@@ -231,7 +236,7 @@ def scenario_matches_draws(model: ChannelGenerator, link: Link) -> None:
     shares = np.mean(rates < level - margin), np.mean(rates <= level + margin)
     allowed = _chance(0.4 / math.sqrt(len(rates)), 0.4 / math.sqrt(len(draws)))
     what = "The share of realisations below the scenario's outage over a band"
-    with _of_distribution():
+    with _failing_as(_OtherDistribution):
         agree(what, np.clip(0.2, *shares), 0.2, allowed, "should be")
 
 
@@ -262,14 +267,16 @@ def wrappers_keep_the_model(model: ChannelGenerator, link: Link) -> None:
         return
     lag, offset = _lag(link), _offset(prepare(model, link).delays_s)
     own, wrapped = (_responses(m, link, [0, lag], [0, offset]) for m in (model, Separable(model)))
-    _same_mean("Separable's mean", wrapped[:, :, 0], own[:, :, 0], "the model has")
-    found, expected = ((h[:, :1, :1] * h.conj()).mean(axis=(3, 4)) for h in (wrapped, own))
-    errors = (each.std(axis=0) / math.sqrt(len(each)) for each in (found, expected))
-    allowed = _chance(*errors, scale=10 * abs(expected.mean(axis=0)).max())
-    what = "Separable's correlation over (time, frequency)"
-    agree(what, found.mean(axis=0), expected.mean(axis=0), allowed, "the model has")
-    if not link.line_of_sight:
-        covariance_matches_draws(Rician(model, np.full(link.shape, 0.3 - 0.4j)), link)
+    _same_mean("Separable's mean", wrapped[:, :1, 0], own[:, :1, 0], "the model has")
+    with _failing_as(_FrozenMean):
+        _same_mean("Separable's mean", wrapped[:, :, 0], own[:, :, 0], "the model has")
+        found, expected = ((h[:, :1, :1] * h.conj()).mean(axis=(3, 4)) for h in (wrapped, own))
+        errors = (each.std(axis=0) / math.sqrt(len(each)) for each in (found, expected))
+        allowed = _chance(*errors, scale=10 * abs(expected.mean(axis=0)).max())
+        what = "Separable's correlation over (time, frequency)"
+        agree(what, found.mean(axis=0), expected.mean(axis=0), allowed, "the model has")
+        if not link.line_of_sight:
+            covariance_matches_draws(Rician(model, np.full(link.shape, 0.3 - 0.4j)), link)
 
 
 def lists_match_links(model: ChannelGenerator, link: Link) -> None:
@@ -322,7 +329,8 @@ def cells_match_links(model: ChannelGenerator, link: Link) -> None:
         found, error = _moment(now, later)
         allowed = _chance(error, _estimate_error(model, link, error, len(now)), scale=power)
         declared = model.covariance(cell, apart)
-        agree("A cell's covariance", declared, found, allowed, f"its {name} have")
+        with _failing_as(_FrozenMean if apart else ConformanceError):
+            agree("A cell's covariance", declared, found, allowed, f"its {name} have")
     if not power:
         return
     snr_db = _SNR_DB - 10 * math.log10(power)

@@ -53,6 +53,30 @@ def test_a_mean_that_only_realize_moves_is_not_frozen_in_silence():
     assert laws.hold(OwnRoutes(cf.Kronecker()), sighted, [laws.wrappers_keep_the_model]) == []
 
 
+class Overstated(OwnRoutes):
+    def covariance(self, link, lag_s=0):
+        return 2 * self.inner.covariance(link, lag_s)
+
+
+class Unrealised(OwnRoutes):
+    def realize(self, link, **options):
+        raise NotImplementedError
+
+
+def test_a_moving_mean_excuses_only_what_holds_it_still():
+    path = cf.Cluster(departure=cf.Discrete([20]), arrival=cf.Discrete([-40]), phase_deg=30)
+    link = cf.Link(cf.ULA(2), cf.ULA(3), [path], doppler_hz=50)
+    (said,) = set(laws.hold(OwnRoutes(cf.FixedPaths()), link))
+    assert "moves its mean" in said
+
+    def warned(model, link):
+        return cf.prepare(model, link).waves
+
+    with pytest.raises(laws.ConformanceError, match="covariance"):
+        laws.hold(Overstated(cf.FixedPaths()), link, [warned, laws.covariance_matches_draws])
+    assert len(cf.prepare(Unrealised(cf.FixedPaths()), link).waves) == 1
+
+
 def waves(spectrum):
     """Return azimuths, elevations and weights by brute force, from the density alone."""
     if isinstance(spectrum, cf.Mixture):
