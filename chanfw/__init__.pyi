@@ -6,31 +6,43 @@ from .arrays.steering import Steering as Steering
 from .arrays.uca import UCA as UCA
 from .arrays.ula import ULA as ULA
 from .arrays.upa import UPA as UPA
-from .beamspace import (
-    cluster_capacity as cluster_capacity,
-    diversity_level as diversity_level,
-    from_virtual as from_virtual,
-    parallel_channels as parallel_channels,
-    to_virtual as to_virtual,
-    virtual_angles_deg as virtual_angles_deg,
-    virtual_bins as virtual_bins,
-    virtual_clusters as virtual_clusters,
-)
-from .errors import (
+from .base.errors import (
     ChanfwError as ChanfwError,
     ChanfwWarning as ChanfwWarning,
     ContractError as ContractError,
     UnsupportedLinkError as UnsupportedLinkError,
 )
+from .base.registry import (
+    Registry as Registry,
+    default_registry as default_registry,
+    hookimpl as hookimpl,
+)
 from .fading.fading import Fading as Fading
 from .fading.joined import map_fading as map_fading
 from .fading.stream import Stream as Stream
-from .files.access import read_text as read_text
 from .fitting.angles import bartlett as bartlett, capon as capon, fit_clusters as fit_clusters
 from .fitting.captures import Capture as Capture, clean_capture as clean_capture
 from .fitting.models import fit as fit, load_model as load_model, save_model as save_model
 from .fitting.ranking import Ranking as Ranking, rank_models as rank_models
-from .formats.realisations import export_fading as export_fading
+from .generators.gaussian import (
+    GaussianGenerator as GaussianGenerator,
+    PreparedGaussian as PreparedGaussian,
+)
+from .generators.generator import (
+    ChannelGenerator as ChannelGenerator,
+    PreparedGenerator as PreparedGenerator,
+    prepare as prepare,
+)
+from .generators.modes import Modes as Modes
+from .generators.prepared import PreparedModel as PreparedModel
+from .generators.taps import Taps as Taps
+from .io.access import read_text as read_text
+from .io.channels import read_array as read_array, read_channels as read_channels
+from .io.path_lists import read_links as read_links, read_paths as read_paths
+from .io.profiles import read_positions as read_positions, read_spectrum as read_spectrum
+from .io.realisations import export_fading as export_fading
+from .io.table import Table as Table
+from .io.table_layout import read_table as read_table
 from .link.cell import Cell as Cell
 from .link.cluster import (
     Cluster as Cluster,
@@ -48,14 +60,12 @@ from .link.link import Link as Link
 from .link.numbered import NumberedLinks as NumberedLinks
 from .link.traced import link_from_paths as link_from_paths
 from .link.views import End as End, Tap as Tap, Term as Term, Wave as Wave
-from .measuring.base import (
+from .metrics.base import (
     CovarianceMetric as CovarianceMetric,
     Metric as Metric,
     ModelMetric as ModelMetric,
     PreparedMetric as PreparedMetric,
 )
-from .measuring.draws import Draws as Draws
-from .measuring.tallies import Distribution as Distribution, Estimate as Estimate
 from .metrics.capacity import Capacity as Capacity
 from .metrics.capacity_formulas import (
     jensen_bound as jensen_bound,
@@ -68,6 +78,7 @@ from .metrics.distances import (
     PdfDistance as PdfDistance,
 )
 from .metrics.diversity import DiversityGain as DiversityGain
+from .metrics.draws import Draws as Draws
 from .metrics.eigenvalues import DegreesOfFreedom as DegreesOfFreedom, Eigenvalue as Eigenvalue
 from .metrics.estimation_error import EstimationError as EstimationError
 from .metrics.maximum_ratio import (
@@ -76,9 +87,20 @@ from .metrics.maximum_ratio import (
 )
 from .metrics.outage import OutageCapacity as OutageCapacity, OutageProbability as OutageProbability
 from .metrics.spectral_efficiency import SpectralEfficiency as SpectralEfficiency
+from .metrics.tallies import Distribution as Distribution, Estimate as Estimate
 from .metrics.water_filling import WaterFillingCapacity as WaterFillingCapacity
 from .metrics.wideband import WidebandCapacity as WidebandCapacity
 from .models.abdi_kaveh import AbdiKaveh as AbdiKaveh
+from .models.beamspace import (
+    cluster_capacity as cluster_capacity,
+    diversity_level as diversity_level,
+    from_virtual as from_virtual,
+    parallel_channels as parallel_channels,
+    to_virtual as to_virtual,
+    virtual_angles_deg as virtual_angles_deg,
+    virtual_bins as virtual_bins,
+    virtual_clusters as virtual_clusters,
+)
 from .models.exponential import Exponential as Exponential
 from .models.fixed_paths import FixedPaths as FixedPaths
 from .models.full_covariance import FullCovariance as FullCovariance
@@ -91,34 +113,12 @@ from .models.saleh_valenzuela import SalehValenzuela as SalehValenzuela
 from .models.separable import Separable as Separable
 from .models.virtual import Virtual as Virtual
 from .models.weichselberger import Weichselberger as Weichselberger
+from .numerics.ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from .numerics.streams import complex_normal as complex_normal
 from .plots.figures import (
     plot_beamspace as plot_beamspace,
     plot_correlation as plot_correlation,
     plot_spectrum as plot_spectrum,
-)
-from .prepared.gaussian import (
-    GaussianGenerator as GaussianGenerator,
-    PreparedGaussian as PreparedGaussian,
-)
-from .prepared.generator import (
-    ChannelGenerator as ChannelGenerator,
-    PreparedGenerator as PreparedGenerator,
-    prepare as prepare,
-)
-from .prepared.model import PreparedModel as PreparedModel
-from .prepared.modes import Modes as Modes
-from .prepared.taps import Taps as Taps
-from .ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
-from .readers.channels import read_array as read_array, read_channels as read_channels
-from .readers.layout import read_table as read_table
-from .readers.paths import read_links as read_links, read_paths as read_paths
-from .readers.profiles import read_positions as read_positions, read_spectrum as read_spectrum
-from .readers.table import Table as Table
-from .registry import (
-    Registry as Registry,
-    default_registry as default_registry,
-    hookimpl as hookimpl,
 )
 from .spatial.exponential import exponential_correlation as exponential_correlation
 from .spatial.formulas import (

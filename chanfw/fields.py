@@ -9,7 +9,7 @@ Each one stores the value in its plain form (a float, an int, a read-only array)
 ...     diameter: float = attrs.field(validator=real(above=0))
 >>> Dish(-1)
 Traceback (most recent call last):
-chanfw.errors.ChanfwError: Dish.diameter is -1. Give a finite number above 0.
+chanfw.base.errors.ChanfwError: Dish.diameter is -1. Give a finite number above 0.
 """
 
 import functools
@@ -21,9 +21,8 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from chanfw.errors import ChanfwError, brief, suggest, warn
-from chanfw.memo import derived
-from chanfw.values import check_keywords
+from chanfw.base import ChanfwError, brief, derived, suggest, warn
+from chanfw.base.values import check_keywords
 
 __all__ = [
     "Check",

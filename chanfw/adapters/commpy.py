@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.arrays.ula import ULA
-from chanfw.errors import ChanfwError, require
+from chanfw.base import Array, ChanfwError, require
+from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.prepared import wave_covariance
 from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link
@@ -17,9 +19,6 @@ from chanfw.models.rician import Rician
 from chanfw.numerics import streams
 from chanfw.numerics.hermitian import partial_traces
 from chanfw.numerics.streams import Seed
-from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.prepared.model import wave_covariance
-from chanfw.values import Array
 
 __all__ = ["CommPyChannel"]
 

@@ -5,14 +5,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError, UnsupportedLinkError, require, warn
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, UnsupportedLinkError, limits, require, warn
 from chanfw.fading.fading import Fading
+from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.prepared import LINK
 from chanfw.link.link import Link
 from chanfw.numerics.threads import blocks
-from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.prepared.model import LINK
-from chanfw.values import Array
 
 __all__ = ["HermesChannel"]
 

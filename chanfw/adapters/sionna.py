@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError, UnsupportedLinkError, require, warn
+from chanfw import fields
+from chanfw.base import ChanfwError, UnsupportedLinkError, limits, require, warn
 from chanfw.fading.fading import Fading
+from chanfw.generators.generator import ChannelGenerator
+from chanfw.generators.prepared import LINK
 from chanfw.link.cell import Cell, checked_list, is_list
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
-from chanfw.prepared.generator import ChannelGenerator
-from chanfw.prepared.model import LINK
 
 __all__ = ["SionnaChannel"]
 

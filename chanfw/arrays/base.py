@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.steering import Steering, steering_of, turn_of
-from chanfw.digests import Digester
-from chanfw.errors import ChanfwError, ContractError, warn
-from chanfw.members import returned
+from chanfw.base import Array, ChanfwError, Component, ContractError, frozen, limits, returned, warn
+from chanfw.base.digests import Digester
 from chanfw.numerics.phasors import unit_vectors
-from chanfw.ranges import DISTANCE, range_of
-from chanfw.values import Array, Component, frozen
+from chanfw.numerics.ranges import DISTANCE, range_of
 
 
 class ArrayGeometry(Component):

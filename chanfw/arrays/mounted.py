@@ -10,9 +10,9 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.patterns import ElementPattern
-from chanfw.errors import ChanfwError
-from chanfw.ranges import SPEED_OF_LIGHT
-from chanfw.values import Array, array_like, fitted_repr
+from chanfw.base import Array, ChanfwError, array_like
+from chanfw.base.values import fitted_repr
+from chanfw.numerics.ranges import SPEED_OF_LIGHT
 
 Patterns = ElementPattern | Sequence[ElementPattern] | Callable[[Array, Array], Array]
 

@@ -8,7 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.values import Array, Component
+from chanfw.base import Array, Component
 
 
 class ElementPattern(Component, ABC):

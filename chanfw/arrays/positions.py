@@ -5,8 +5,7 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.mounted import Mounted
-from chanfw.errors import ChanfwError
-from chanfw.values import Array, array_like
+from chanfw.base import Array, ChanfwError, array_like
 
 
 @attrs.frozen(repr=False)

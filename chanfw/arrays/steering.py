@@ -9,14 +9,11 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.patterns import ElementPattern
-from chanfw.errors import ChanfwError, ContractError
-from chanfw.members import returned
-from chanfw.memo import Memo, lazy
+from chanfw.base import Array, ChanfwError, ContractError, Memo, lazy, returned
 from chanfw.numerics.backend import real_dtype
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, find_panels
-from chanfw.ranges import Range, shortening
-from chanfw.values import Array
+from chanfw.numerics.ranges import Range, shortening
 
 _ANGLE = fields.real()
 _CLEARANCE = 1.01  # times the array's radius, within which a source is inside it

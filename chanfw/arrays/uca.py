@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.mounted import Mounted
-from chanfw.values import Array
+from chanfw.base import Array, limits
 
 
 @attrs.frozen(repr=False)

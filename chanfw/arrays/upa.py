@@ -6,10 +6,9 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.mounted import Mounted, half_wavelength
-from chanfw.errors import ChanfwError, brief
-from chanfw.values import Array
+from chanfw.base import Array, ChanfwError, brief, limits
 
 
 def _spacing(name: str, value: Any) -> float | tuple[float, ...]:

@@ -4,9 +4,9 @@ import argparse
 import inspect
 
 from chanfw import fields
-from chanfw.files.rows import aligned
-from chanfw.registry import default_registry
-from chanfw.values import keywords
+from chanfw.base import keywords
+from chanfw.base.registry import default_registry
+from chanfw.io.rows import aligned
 
 
 def list_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,16 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from chanfw.errors import ChanfwError, located
-from chanfw.formats.codec import Decoder
-from chanfw.formats.scenarios import from_table, read_toml
+from chanfw.base import ChanfwError, Component, located
+from chanfw.base.registry import default_registry
+from chanfw.io.codec import Decoder
 from chanfw.link.link import Link
-from chanfw.registry import default_registry
+from chanfw.study.link_functions import in_drop
 from chanfw.study.scenario import Scenario
-from chanfw.sweeps.drops import in_drop
+from chanfw.study.scenario_files import from_table, read_toml
 from chanfw.testing.examples import example_of
 from chanfw.testing.kit import each_outcome
-from chanfw.values import Component
 
 Case = tuple[str, Component, Link | None]
 

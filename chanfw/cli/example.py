@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
-from chanfw.files.access import atomic
-from chanfw.files.rows import aligned
+from chanfw.base import ChanfwError
+from chanfw.io.access import atomic
+from chanfw.io.rows import aligned
 
 _PACKAGE = Path(__file__).parents[1]
 

@@ -3,13 +3,13 @@
 import argparse
 import re
 
+from chanfw.base import Array, ChanfwError
+from chanfw.base.errors import printable
 from chanfw.cli.outputs import check_outputs
-from chanfw.errors import ChanfwError, printable
 from chanfw.fitting import models
 from chanfw.fitting.captures import clean_capture
 from chanfw.fitting.ranking import CRITERIA, FAMILIES, rank_models
-from chanfw.readers.channels import read_channels, unit_power
-from chanfw.values import Array
+from chanfw.io.channels import read_channels, unit_power
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
-from chanfw.files.access import check_writable
+from chanfw.base import ChanfwError
+from chanfw.io.access import check_writable
 from chanfw.plots.figures import picture_format
 
 

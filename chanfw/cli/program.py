@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from chanfw import __version__
+from chanfw.base import ChanfwError, explain
 from chanfw.cli import catalogue, check, example, fit, run, scaffold
-from chanfw.errors import ChanfwError, explain
 
 
 def _parser() -> argparse.ArgumentParser:

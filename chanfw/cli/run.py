@@ -5,8 +5,8 @@ import contextlib
 import sys
 from typing import Any
 
+from chanfw.base import ChanfwError, located, require
 from chanfw.cli.outputs import check_outputs
-from chanfw.errors import ChanfwError, located, require
 from chanfw.study.scenario import Interrupted, Scenario
 
 

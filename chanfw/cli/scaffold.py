@@ -9,7 +9,7 @@ import tempfile
 from importlib import resources
 from pathlib import Path
 
-from chanfw.errors import ChanfwError
+from chanfw.base import ChanfwError
 
 _FILES = {
     "pyproject.toml": "pyproject.toml",

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError
 from chanfw.numerics import interpolation
-from chanfw.values import Array
 
 BAND = 0.8  # the share of the sample rate over which delays are right, unless one is asked for
 _WIDEST = 0.998

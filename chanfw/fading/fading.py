@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from typing_extensions import override
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError, warn
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, frozen, limits, warn
 from chanfw.fading.response import sum_taps, sum_taps_at_nodes
 from chanfw.fading.signals import Piece, at_nodes, at_offsets, checked_signal
 from chanfw.fading.sinusoids import Part, Waves, evaluate
@@ -25,7 +25,6 @@ from chanfw.numerics.phasors import phasor, turns_after
 from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import blocks, for_each
-from chanfw.values import Array, frozen
 
 _AXIS = fields.array(1, empty=True)
 _CYCLES = 16  # of the fastest sinusoid, in a stretch that is interpolated as one

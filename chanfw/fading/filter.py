@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from chanfw.base import Array
 from chanfw.fading.delays import Design
 from chanfw.fading.folded import Folded, Plan
 from chanfw.fading.signals import Channel, at_nodes, flattened
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.threads import blocks, for_each, single_blas
-from chanfw.values import Array
 
 _SEGMENT = 1024  # samples in one FFT, unless the filters are long
 _MOST_NODES = 12  # in a segment; faster fading is filtered sample by sample

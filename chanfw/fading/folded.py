@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.fading.signals import Channel
 from chanfw.numerics import interpolation
 from chanfw.numerics.threads import blocks, for_each, thread_count
-from chanfw.values import Array
 
 _HELD = 2**22  # numbers in the folded filters of one stretch
 _CALL = 300_000  # vector operations that take as long as Python does for a stretch

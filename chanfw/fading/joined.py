@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from typing_extensions import override
 
 from chanfw import fields
+from chanfw.base import Array, returned
 from chanfw.fading.fading import Fading
 from chanfw.fading.signals import Piece, at_offsets, flattened
 from chanfw.link.squint import Squint
 from chanfw.link.views import Wave
-from chanfw.members import returned
 from chanfw.numerics.sandwich import Sandwich, transposed
-from chanfw.values import Array
 
 
 @attrs.frozen

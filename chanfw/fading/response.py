@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics import backend
 from chanfw.numerics.products import with_turned
 from chanfw.numerics.threads import blocks, for_each
-from chanfw.values import Array
 
 _SHARE = 2**22  # numbers that a thread writes in one go: whole pages of fresh memory
 _SMALL = 990_000  # multiplications in a product that BLAS does without copying its factors

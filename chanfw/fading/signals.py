@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError
 from chanfw.link.squint import Squint
-from chanfw.values import Array
 
 _SEGMENT = 256
 _MOST_SEGMENTS = 8  # of one block

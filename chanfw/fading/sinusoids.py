@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from chanfw.base import Array
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor, turns_after
 from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.numerics.threads import blocks
-from chanfw.values import Array
 
 _CACHE = 2**16  # numbers in one step's working arrays
+
+SINUSOIDS = 64  # in each fading process
 
 
 def _turns(shift: Array, times: Array, offsets: Array | None) -> Array:

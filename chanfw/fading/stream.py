@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, warn
+from chanfw.base import Array, ChanfwError, warn
 from chanfw.fading.delays import BAND, Design
 from chanfw.fading.filter import TapFilter
 from chanfw.fading.signals import BandWatch, Channel, checked_signal
 from chanfw.numerics import backend, streams
 from chanfw.numerics.buffers import room_for
 from chanfw.numerics.streams import Seed
-from chanfw.values import Array
 
 
 class Stream:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.steering import steering_of
-from chanfw.errors import ChanfwError, warn
+from chanfw.base import Array, ChanfwError, warn
 from chanfw.numerics.hermitian import semidefinite
 from chanfw.numerics.threads import blocks
 from chanfw.spatial.matrix import correlation
@@ -17,7 +17,6 @@ from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.spectra.mixture import Mixture
 from chanfw.spectra.tabulated import Tabulated
-from chanfw.values import Array
 
 _SPREADS = (1.0, 4.0, 10.0, 25.0)  # degrees, from which the search starts
 _WIDEST = 120.0

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, brief, located
-from chanfw.files.access import PathLike
+from chanfw.base import Array, ChanfwError, brief, located
 from chanfw.fitting import offsets, subcarriers
+from chanfw.io.access import PathLike
+from chanfw.io.channels import arranged, axis_names, check_axes, read_arranged, unit_power
 from chanfw.numerics.threads import single_blas
-from chanfw.readers.channels import arranged, axis_names, check_axes, read_arranged, unit_power
-from chanfw.values import Array
 
 
 def _ranges(index: Array) -> str:

@@ -6,17 +6,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, ContractError, brief, located, suggest, warn
-from chanfw.files.access import PathLike, as_path
-from chanfw.formats import documents
-from chanfw.formats.codec import Decoder, encode, is_complete
+from chanfw.base import Array, ChanfwError, ContractError, brief, located, suggest, warn
+from chanfw.base.registry import Registry, default_registry
+from chanfw.generators.generator import ChannelGenerator
+from chanfw.io import documents
+from chanfw.io.access import PathLike, as_path
+from chanfw.io.channels import read_channels, unit_power
+from chanfw.io.codec import Decoder, encode, is_complete
 from chanfw.models.replay import Replay
 from chanfw.models.rician import Rician
-from chanfw.prepared.generator import ChannelGenerator
-from chanfw.readers.channels import read_channels, unit_power
-from chanfw.registry import Registry, default_registry
-from chanfw.screening import screen, screen_phase
-from chanfw.values import Array
+from chanfw.numerics.screening import screen, screen_phase
 
 _GENERATOR = fields.instance(ChannelGenerator)
 _NUMBERS_EACH = 10  # measured real numbers for each parameter, below which a fit is mostly noise

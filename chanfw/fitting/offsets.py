@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics import streams
-from chanfw.values import Array
 
 _ROUNDS = 12
 _LEAST_STEP_DB = 0.3

@@ -12,25 +12,25 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.ula import ULA
-from chanfw.beamspace import beamspace_powers
-from chanfw.errors import ChanfwError, printable, warn
-from chanfw.files.access import PathLike
-from chanfw.files.rows import aligned, write_rows
+from chanfw.base import Array, ChanfwError, warn
+from chanfw.base.errors import printable
+from chanfw.base.registry import Registry
 from chanfw.fitting.models import fit_measured, measured
+from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.prepared import check_covariance
+from chanfw.io.access import PathLike
+from chanfw.io.channels import unit_power
+from chanfw.io.rows import aligned, write_rows
 from chanfw.link.link import Link
-from chanfw.measuring.tallies import Distribution
 from chanfw.metrics.capacity import Capacity
 from chanfw.metrics.distances import CorrelationMatrixDistance, CovarianceDistance, PdfDistance
 from chanfw.metrics.outage import PROBABILITY
+from chanfw.metrics.tallies import Distribution
+from chanfw.models.beamspace import beamspace_powers
 from chanfw.numerics import streams
 from chanfw.numerics.hermitian import sample_covariance
 from chanfw.numerics.streams import Seed
 from chanfw.plots.figures import draw_beamspace, literal, panels
-from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.prepared.model import check_covariance
-from chanfw.readers.channels import unit_power
-from chanfw.registry import Registry
-from chanfw.values import Array
 
 FAMILIES = ("iid", "virtual", "kronecker", "weichselberger", "full-covariance")
 CRITERIA = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chanfw.values import Array
+from chanfw.base import Array
 
 
 def _coherence(packets: Array) -> Array:

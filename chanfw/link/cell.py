@@ -10,9 +10,8 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, is_same
-from chanfw.errors import ChanfwError, brief
+from chanfw.base import Array, ChanfwError, Component, brief, frozen, keywords
 from chanfw.link.link import ENDS, Link
-from chanfw.values import Array, Component, frozen, keywords
 
 OF_LINK = frozenset({*keywords(Link), *ENDS})
 

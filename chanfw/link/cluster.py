@@ -5,10 +5,10 @@ from typing import ClassVar, Self
 
 import attrs
 
-from chanfw import fields, limits
-from chanfw.ranges import DISTANCE, Range, range_of
+from chanfw import fields
+from chanfw.base import Component, limits
+from chanfw.numerics.ranges import DISTANCE, Range, range_of
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Component
 
 _UNIT = "Delays are in seconds: write 100 nanoseconds as 100e-9."
 DELAY = fields.real(0, limits.DELAY_S, hint=_UNIT)

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from chanfw import fields
-from chanfw.errors import warn
+from chanfw.base import Array, warn
 from chanfw.link.motion import Motion
 from chanfw.link.views import Wave
-from chanfw.values import Array
 
 _LEVEL = fields.real(above=0, below=1)
 _DEPTH = 1e-3  # a dip below the level that is shallower than this may be stepped over

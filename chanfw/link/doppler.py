@@ -9,10 +9,8 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.members import returned, supplies
-from chanfw.memo import Memo, lazy
+from chanfw.base import Array, Component, Memo, lazy, returned, supplies
 from chanfw.spectra.density import Density
-from chanfw.values import Array, Component
 
 
 class DopplerSpectrum(Component, ABC):

@@ -10,7 +10,7 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, modelled
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError, Component, frozen
 from chanfw.link.cluster import SPECTRUM, Cluster, LineOfSight
 from chanfw.link.coherence import coherence_bandwidth, coherence_time
 from chanfw.link.doppler import DopplerSpectrum
@@ -24,7 +24,6 @@ from chanfw.spatial.matrix import METHOD
 from chanfw.spectra.angles import angles_of, is_near
 from chanfw.spectra.base import AngularSpectrum, relative
 from chanfw.spectra.mixture import Mixture
-from chanfw.values import Array, Component, frozen
 
 ENDS = ("arrival", "departure")
 _MOTION = ("doppler_hz", "motion_deg", "motion_elevation_deg", "doppler_spectrum")

@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
+from chanfw.base import Array, lazy
 from chanfw.link.cluster import Cluster
 from chanfw.link.doppler import shifts_of
 from chanfw.link.views import End, Tap, polarisation
-from chanfw.memo import lazy
 from chanfw.numerics.phasors import unit_vectors
 from chanfw.numerics.quadrature import series_length
 from chanfw.numerics.streams import drifting, stratified
@@ -21,7 +21,6 @@ from chanfw.spatial.integrals import nodes_for
 from chanfw.spectra.angles import Angles, Nodes, angles_of
 from chanfw.spectra.composite import Product, Sum, share_out
 from chanfw.spectra.isotropic import Isotropic
-from chanfw.values import Array
 
 _ISOTROPIC = Isotropic()
 _MOST_LINES = 2**15

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from typing_extensions import override
 
+from chanfw.base.reprs import shortened
 from chanfw.link.link import Link
-from chanfw.reprs import shortened
 
 
 class NumberedLinks(list[Link]):

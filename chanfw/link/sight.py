@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.squint import Squint
 from chanfw.link.views import End, Wave
 from chanfw.numerics.phasors import frame, phasor
-from chanfw.ranges import Range, shortening
-from chanfw.values import Array
+from chanfw.numerics.ranges import Range, shortening
 
 # Facing each other, the ends' horizontal unit vectors are opposite.
 _FACING = np.array([1, -1])

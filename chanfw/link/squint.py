@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import DTypeLike
 
-from chanfw.errors import ChanfwError, UnsupportedLinkError
+from chanfw.base import Array, ChanfwError, UnsupportedLinkError
 from chanfw.numerics import interpolation
-from chanfw.values import Array
 
 _CYCLES = 4  # of the longest path across a band that is interpolated as one
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.link.cluster import Cluster
 from chanfw.link.motion import Heard
 from chanfw.link.views import End, Tap, Term, polarisation
 from chanfw.spatial.integrals import by_density
 from chanfw.spatial.matrix import by_polarisation, coupled
 from chanfw.spectra.angles import angles_of
-from chanfw.values import Array
 
 
 def _correlation(end: End, cluster: Cluster, method: str, lag_s: float) -> Array:

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.errors import ChanfwError, brief
+from chanfw.base import Array, ChanfwError, brief, limits
+from chanfw.base.values import check_keywords
 from chanfw.link.cluster import DELAY, Cluster, LineOfSight
 from chanfw.link.link import Link
 from chanfw.spectra.discrete import Discrete
-from chanfw.values import Array, check_keywords
 
 _TOTAL = fields.real(-200, 200, hint="Gains are complex amplitudes, not dB. Scale them.")
 _ELEVATION = fields.real(-90, 90, hint="It is up from the horizon: 90° less the zenith angle.")

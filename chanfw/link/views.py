@@ -5,13 +5,12 @@ import numpy as np
 
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.steering import Steering
-from chanfw.errors import UnsupportedLinkError
+from chanfw.base import Array, UnsupportedLinkError, frozen
 from chanfw.link.cluster import Cluster
 from chanfw.link.doppler import DopplerSpectrum
 from chanfw.link.squint import Squint
 from chanfw.spectra.angles import angles_of
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Array, frozen
 
 
 def _read_only(values: Array) -> Array:

@@ -1,1 +1,1 @@
-"""The built-in metrics, and their closed forms."""
+"""The `Metric` contract, how a metric is run, and the built-in metrics."""

@@ -8,21 +8,20 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError
+from chanfw.generators import estimates
+from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.link.link import Link
-from chanfw.measuring.base import DrawsMetric
-from chanfw.measuring.draws import SNR_DB, Draws
-from chanfw.measuring.tallies import Estimate
+from chanfw.metrics.base import DrawsMetric
 from chanfw.metrics.capacity_formulas import (
     deterministic_equivalent,
     iid_capacity,
     jensen_bound,
 )
 from chanfw.metrics.controls import controls
+from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.metrics.tallies import Estimate
 from chanfw.numerics.hermitian import partial_traces
-from chanfw.prepared import estimates
-from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.values import Array
 
 _METHOD = fields.choice("monte-carlo", "control-variates", "exact", "auto", "large-array", "jensen")
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanfw import fields, limits
-from chanfw.measuring.draws import SNR_DB
+from chanfw import fields
+from chanfw.base import Array, limits
+from chanfw.metrics.draws import SNR_DB
 from chanfw.numerics.hermitian import semidefinite
 from chanfw.numerics.quadrature import gauss_rule
-from chanfw.values import Array
 
 
 def telatar_capacity(rx: int, tx: int, snr_db: float) -> float:

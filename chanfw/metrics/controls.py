@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy import special
 
-from chanfw.measuring.draws import Draws
-from chanfw.values import Array
+from chanfw.base import Array
+from chanfw.metrics.draws import Draws
 
 _LINES = 3  # leading rows and columns that get controls of their own
 _MINORS = 4

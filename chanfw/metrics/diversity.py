@@ -7,16 +7,15 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, limits
+from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.link.link import Link
-from chanfw.measuring.base import DrawsMetric
-from chanfw.measuring.draws import Draws
-from chanfw.measuring.tallies import Distribution, Estimate
+from chanfw.metrics.base import DrawsMetric
+from chanfw.metrics.draws import Draws
 from chanfw.metrics.maximum_ratio import gain_db
 from chanfw.metrics.outage import PROBABILITY
-from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.values import Array
+from chanfw.metrics.tallies import Distribution, Estimate
 
 _MOST = 4096  # entries of H, beyond which trials are quicker than the covariance's eigenvalues
 

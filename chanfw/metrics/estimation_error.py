@@ -7,14 +7,13 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
-from chanfw.measuring.base import ModelMetric, PreparedMetric
-from chanfw.measuring.draws import SNR_DB, Draws
-from chanfw.multiuser.estimation import ESTIMATOR, Knowledge, estimate, knowledge_of
-from chanfw.multiuser.users import ASSUMED, PILOTS, USER, Users
-from chanfw.prepared.generator import ChannelGenerator
-from chanfw.prepared.model import PreparedModel
-from chanfw.values import Array
+from chanfw.base import Array, ChanfwError
+from chanfw.generators.generator import ChannelGenerator
+from chanfw.generators.prepared import PreparedModel
+from chanfw.metrics.base import ModelMetric, PreparedMetric
+from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.metrics.estimators import ESTIMATOR, Knowledge, estimate, knowledge_of
+from chanfw.metrics.users import ASSUMED, PILOTS, USER, Users
 
 
 @attrs.frozen

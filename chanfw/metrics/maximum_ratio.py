@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError
 from chanfw.metrics.outage import PROBABILITY
 from chanfw.numerics.hermitian import eigenmodes, semidefinite
-from chanfw.values import Array
 
 
 def _log_outage(powers: Array, threshold: float) -> float:

@@ -8,17 +8,17 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError
-from chanfw.measuring.base import ModelMetric, PreparedMetric
-from chanfw.measuring.draws import SNR_DB, Draws
-from chanfw.multiuser.combining import SCHEME, check_separable
-from chanfw.multiuser.estimation import ESTIMATOR, knowledge_of
-from chanfw.multiuser.rates import Hardening, Instantaneous
-from chanfw.multiuser.users import ASSUMED, PILOTS, SERVED, USER, Users
+from chanfw import fields
+from chanfw.base import ChanfwError, limits
+from chanfw.generators.generator import ChannelGenerator
+from chanfw.generators.prepared import PreparedModel
+from chanfw.metrics.base import ModelMetric, PreparedMetric
+from chanfw.metrics.combiners import SCHEME, check_separable
+from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.metrics.estimators import ESTIMATOR, knowledge_of
+from chanfw.metrics.rates import Hardening, Instantaneous
+from chanfw.metrics.users import ASSUMED, PILOTS, SERVED, USER, Users
 from chanfw.numerics import streams
-from chanfw.prepared.generator import ChannelGenerator
-from chanfw.prepared.model import PreparedModel
 
 
 @attrs.frozen

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw.measuring.base import DrawsMetric
-from chanfw.measuring.draws import SNR_DB, Draws
-from chanfw.values import Array
+from chanfw.base import Array
+from chanfw.metrics.base import DrawsMetric
+from chanfw.metrics.draws import SNR_DB, Draws
 
 
 @attrs.frozen

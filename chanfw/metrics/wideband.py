@@ -7,11 +7,11 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.measuring.base import DrawsMetric
-from chanfw.measuring.draws import SNR_DB, Draws
-from chanfw.measuring.tallies import Distribution, Estimate
+from chanfw.base import Array
+from chanfw.metrics.base import DrawsMetric
+from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.metrics.tallies import Distribution, Estimate
 from chanfw.numerics import singular
-from chanfw.values import Array
 
 
 @attrs.frozen

@@ -7,14 +7,14 @@ from typing import ClassVar
 import attrs
 from typing_extensions import override
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError, UnsupportedLinkError
+from chanfw import fields
+from chanfw.base import ChanfwError, UnsupportedLinkError, limits
+from chanfw.generators import refusals
+from chanfw.generators.gaussian import GaussianGenerator
+from chanfw.generators.modes import Modes
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.link import Link
-from chanfw.prepared import refusals
-from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.model import PreparedModel
-from chanfw.prepared.modes import Modes
-from chanfw.prepared.ring import PreparedRing
+from chanfw.models.ring import PreparedRing
 from chanfw.spectra.angles import is_near
 
 _LENGTH = fields.real(above=0, optional=True)

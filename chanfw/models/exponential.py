@@ -6,10 +6,10 @@ from typing import ClassVar
 import attrs
 from typing_extensions import override
 
+from chanfw.generators import refusals
+from chanfw.generators.gaussian import GaussianGenerator
+from chanfw.generators.modes import Modes
 from chanfw.link.link import Link
-from chanfw.prepared import refusals
-from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.modes import Modes
 from chanfw.spatial.exponential import COEFFICIENT, exponential_correlation
 
 

@@ -7,18 +7,16 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import limits
-from chanfw.errors import UnsupportedLinkError
+from chanfw.base import Array, UnsupportedLinkError, limits
+from chanfw.generators.generator import PreparedGenerator
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link
 from chanfw.link.sight import plane_waves, squint_of
 from chanfw.link.views import End, Wave
+from chanfw.models.given import Silent
 from chanfw.numerics.phasors import unit_vectors
-from chanfw.prepared.generator import PreparedGenerator
-from chanfw.prepared.given import Silent
-from chanfw.prepared.model import PreparedModel
 from chanfw.spectra.discrete import Discrete
-from chanfw.values import Array
 
 
 @attrs.frozen

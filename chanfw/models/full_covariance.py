@@ -7,13 +7,12 @@ import attrs
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError, array_like
+from chanfw.generators import refusals
+from chanfw.generators.gaussian import GaussianGenerator
+from chanfw.generators.modes import Modes
 from chanfw.link.link import Link
 from chanfw.numerics.hermitian import sample_covariance, semidefinite
-from chanfw.prepared import refusals
-from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.modes import Modes
-from chanfw.values import Array, array_like
 
 
 @attrs.frozen

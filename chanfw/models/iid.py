@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
+from chanfw.base import Array
+from chanfw.generators import refusals
+from chanfw.generators.gaussian import GaussianGenerator
+from chanfw.generators.modes import Modes
 from chanfw.link.link import Link
-from chanfw.prepared import crowds, refusals
-from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.modes import Modes
-from chanfw.values import Array
+from chanfw.models import crowds
 
 
 @attrs.frozen

@@ -8,15 +8,16 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
+from chanfw.base import Array, array_like
+from chanfw.generators import refusals
+from chanfw.generators.gaussian import GaussianGenerator
+from chanfw.generators.modes import Modes, separable_modes
 from chanfw.link.link import Link
 from chanfw.link.terms import marginals
 from chanfw.link.views import Term
+from chanfw.models import crowds
 from chanfw.numerics.hermitian import one_sided, semidefinite
-from chanfw.prepared import crowds, refusals
-from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.modes import Modes, separable_modes
 from chanfw.spatial.matrix import METHOD
-from chanfw.values import Array, array_like
 
 
 @attrs.frozen

@@ -7,14 +7,15 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields, limits
+from chanfw import fields
+from chanfw.base import Array, limits
+from chanfw.generators import refusals
+from chanfw.generators.generator import PreparedGenerator
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.link import Link
+from chanfw.models import crowds
+from chanfw.models.old_rays import PreparedRays
 from chanfw.numerics import backend
-from chanfw.prepared import crowds, refusals
-from chanfw.prepared.generator import PreparedGenerator
-from chanfw.prepared.model import PreparedModel
-from chanfw.prepared.rays import PreparedRays
-from chanfw.values import Array
 
 
 @attrs.frozen

@@ -6,14 +6,13 @@ import attrs
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import UnsupportedLinkError
+from chanfw.base import Array, UnsupportedLinkError, array_like
+from chanfw.generators import refusals
+from chanfw.generators.generator import PreparedGenerator
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.link import Link
-from chanfw.prepared import refusals
-from chanfw.prepared.generator import PreparedGenerator
-from chanfw.prepared.given import Resampled
-from chanfw.prepared.model import PreparedModel
-from chanfw.screening import screen
-from chanfw.values import Array, array_like
+from chanfw.models.given import Resampled
+from chanfw.numerics.screening import screen
 
 
 @attrs.frozen(repr=False)

@@ -8,13 +8,12 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import UnsupportedLinkError
+from chanfw.base import Array, UnsupportedLinkError, array_like
+from chanfw.generators import refusals
+from chanfw.generators.generator import ChannelGenerator, PreparedGenerator, prepare
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.link import Link
 from chanfw.link.views import Wave
-from chanfw.prepared import refusals
-from chanfw.prepared.generator import ChannelGenerator, PreparedGenerator, prepare
-from chanfw.prepared.model import PreparedModel
-from chanfw.values import Array, array_like
 
 
 @attrs.frozen

@@ -6,17 +6,17 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.errors import UnsupportedLinkError
+from chanfw.base import UnsupportedLinkError, limits
+from chanfw.generators import refusals
+from chanfw.generators.generator import PreparedGenerator
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.cluster import DURATION, Cluster
 from chanfw.link.link import Link
+from chanfw.models.poisson import Arrivals, Environment, PreparedPoisson
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
-from chanfw.prepared import refusals
-from chanfw.prepared.generator import PreparedGenerator
-from chanfw.prepared.model import PreparedModel
-from chanfw.prepared.poisson import Arrivals, Environment, PreparedPoisson
 from chanfw.spectra.laplacian import Laplacian
 
 

@@ -9,13 +9,13 @@ import attrs
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import UnsupportedLinkError
+from chanfw.base import UnsupportedLinkError
+from chanfw.generators.gaussian import GaussianGenerator, PreparedGaussian
+from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.modes import Modes, separable_modes
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.link import Link
 from chanfw.numerics.hermitian import partial_traces
-from chanfw.prepared.gaussian import GaussianGenerator, PreparedGaussian
-from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.prepared.model import PreparedModel
-from chanfw.prepared.modes import Modes, separable_modes
 
 
 @attrs.frozen

@@ -8,15 +8,14 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.beamspace import beam_numbers, beams, beamspace_powers
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError, array_like
+from chanfw.generators import refusals
+from chanfw.generators.gaussian import GaussianGenerator
+from chanfw.generators.modes import Modes
+from chanfw.generators.prepared import LINK
 from chanfw.link.link import Link
 from chanfw.link.terms import powers_in_bases
-from chanfw.prepared import refusals
-from chanfw.prepared.gaussian import GaussianGenerator
-from chanfw.prepared.model import LINK
-from chanfw.prepared.modes import Modes
-from chanfw.values import Array, array_like
+from chanfw.models.beamspace import beam_numbers, beams, beamspace_powers
 
 
 @attrs.frozen

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, require, warn
+from chanfw.base import ChanfwError, require, warn
 
 # In complex random numbers, or work of that cost. NumPy takes as long for a large job as loading
 # LLVM and compiling a few kernels do.

@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from chanfw import limits
-from chanfw.errors import ChanfwError
-from chanfw.values import Array
+from chanfw.base import Array, ChanfwError, limits
 
 _HUGE_PAGE = 2**21
 _RECYCLED = range(2**25, 2**29 + 1)  # bytes. The C library reuses smaller blocks itself.

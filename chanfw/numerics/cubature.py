@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.quadrature import PANEL_PHASE, legendre, probe
-from chanfw.values import Array
 
 _CLOSER = 8  # pieces of each first panel, which show what that panel's own points miss
 _SMALL = 6  # radians of oscillation that 16 Gauss points take

@@ -5,7 +5,7 @@ Each matrix is first scaled to a mean diagonal of 1, and lifted so that a singul
 
 import numpy as np
 
-from chanfw.values import Array
+from chanfw.base import Array
 
 _LIFT = 1e-11
 

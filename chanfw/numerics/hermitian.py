@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError, warn
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, frozen, limits, warn
 from chanfw.numerics import mirrors
-from chanfw.values import Array, frozen
 
 _NEGLIGIBLE = 1e-13  # of the largest eigenvalue
 _PRINTED = 1e-4  # one unit in the last place of a four-digit table

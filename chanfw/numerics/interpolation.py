@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from chanfw.values import Array
+from chanfw.base import Array
 
 
 def _tolerance(dtype: DTypeLike) -> float:

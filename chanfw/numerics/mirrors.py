@@ -6,7 +6,7 @@ phase. Such centro-Hermitian matrices can be factorised and applied in real arit
 
 import numpy as np
 
-from chanfw.values import Array
+from chanfw.base import Array
 
 
 def _has_symmetry(matrix: Array, tolerance: float) -> bool:

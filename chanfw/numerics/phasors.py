@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
+from chanfw.base import Array
 from chanfw.numerics import backend
 from chanfw.numerics.threads import blocks
-from chanfw.values import Array
 
 _STEPS = 2**14  # of a turn, between which a series of third order is exact
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chanfw.values import Array
+from chanfw.base import Array
 
 _DEGREE = 16
 _LEVELS = 11  # the first look takes 2**11 panels, with no gap over 0.02°

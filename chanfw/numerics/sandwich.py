@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
-from chanfw.values import Array
+from chanfw.base import Array, ChanfwError
 
 
 def _checked(name: str, given: ArrayLike | None, size: int) -> tuple[complex, Array | None]:

@@ -5,10 +5,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from chanfw.memo import lazy
+from chanfw.base import Array, lazy
 from chanfw.numerics import backend, bidiagonal, streams
 from chanfw.numerics.threads import blocks
-from chanfw.values import Array
 
 _BY_ENTRY = 144  # entries, up to which loops over the batch are quicker than BLAS on each matrix
 

@@ -14,16 +14,30 @@ import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
-from chanfw.errors import ChanfwError, brief
+from chanfw.base import Array, ChanfwError, brief
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import write_phasors
-from chanfw.numerics.splitmix import GAMMA, ONE, words
+from chanfw.numerics.splitmix import GAMMA, MIX_1, MIX_2, ONE
 from chanfw.numerics.threads import blocks
-from chanfw.values import Array
 
 Seed: TypeAlias = "int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | None"
 
 _BLOCK = 2**17  # long NumPy calls, so that threads seldom wait for the interpreter
+
+
+def words(key: np.uint64, starts: Array, steps: Array) -> Array:
+    """Return outputs of SplitMix64 seeded with `key`: a row from each of the numbers `starts`.
+
+    `steps` holds the distances along a row, times GAMMA.
+    """
+    z: Array = ((starts + np.uint64(1)) * GAMMA + key)[:, None] + steps
+    shifted = z >> 30
+    z ^= shifted
+    z *= MIX_1
+    z ^= np.right_shift(z, 27, out=shifted)
+    z *= MIX_2
+    z ^= np.right_shift(z, 31, out=shifted)
+    return z
 
 
 def generator(rng: Seed) -> np.random.Generator:

@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.beamspace import beam_numbers, beamspace_powers
-from chanfw.errors import require
-from chanfw.files.access import PathLike, as_path, atomic
+from chanfw.base import Array, require
+from chanfw.io.access import PathLike, as_path, atomic
 from chanfw.link.link import Link
+from chanfw.models.beamspace import beam_numbers, beamspace_powers
 from chanfw.numerics.quadrature import wrap
 from chanfw.spectra.angles import angles_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.sphere import Sphere
-from chanfw.values import Array
 
 
 def literal(text: object) -> str:

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from chanfw import fields
-from chanfw.errors import ChanfwError, require, suggest
-from chanfw.files.access import PathLike
-from chanfw.measuring.tallies import Z95
+from chanfw.base import Array, ChanfwError, require, suggest
+from chanfw.io.access import PathLike
+from chanfw.metrics.tallies import Z95
 from chanfw.plots.figures import literal, panels
+from chanfw.results.axes import length, points, short
 from chanfw.results.outcome import CDF_LEVELS, Key, Outcome
-from chanfw.sweeps.axes import length, points, short
-from chanfw.values import Array
 
 _UNITS = {
     "_deg": "°",

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chanfw.errors import ChanfwError, brief, suggest
-from chanfw.measuring.tallies import Estimate
+from chanfw.base import Array, ChanfwError, brief, suggest
+from chanfw.metrics.tallies import Estimate
+from chanfw.results.axes import COLUMNS, Axis, label, length, points, short
 from chanfw.results.settings import Settings
-from chanfw.sweeps.axes import COLUMNS, Axis, label, length, points, short
-from chanfw.values import Array
 
 CDF_LEVELS = (np.arange(100) + 0.5) / 100
 DETAILS = ("route", "trials", "noise_floor")

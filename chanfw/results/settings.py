@@ -6,7 +6,8 @@ from typing import Any
 
 import attrs
 
-from chanfw import fields, limits
+from chanfw import fields
+from chanfw.base import limits
 from chanfw.numerics import backend
 
 _TOLERANCE = fields.real(above=0)

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError, brief
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, brief, limits
 from chanfw.spatial.integrals import toeplitz_view
-from chanfw.values import Array
 
 
 def _coefficient(name: str, value: Any) -> complex:

@@ -6,16 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.ula import ULA
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError, limits
 from chanfw.spatial.matrix import correlation
 from chanfw.spectra.angles import Angles, angles_of
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.mixture import Mixture
 from chanfw.spectra.uniform import Uniform
-from chanfw.values import Array
 
 _SPECTRUM = fields.instance(AngularSpectrum)
 _SPACING = fields.array(None, low=0)

@@ -3,13 +3,11 @@
 import numpy as np
 
 from chanfw.arrays.steering import Steering
-from chanfw.errors import warn
-from chanfw.memo import Memo
+from chanfw.base import Array, Memo, warn
 from chanfw.numerics.phasors import harmonic_sums, harmonics, phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, series_length
 from chanfw.numerics.threads import blocks
 from chanfw.spectra.angles import NO_EDGES, Angles, Lobe, Nodes
-from chanfw.values import Array
 
 _PATTERN_BANDWIDTH = 150  # off the horizon, where patterns' kinks follow no grid line
 _ROUGH = 2e-3  # the error in power beyond which an integral gets a warning

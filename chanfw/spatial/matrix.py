@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, is_same, modelled
 from chanfw.arrays.steering import Steering
-from chanfw.errors import ChanfwError, UnsupportedLinkError
+from chanfw.base import Array, ChanfwError, UnsupportedLinkError, limits
 from chanfw.numerics import backend
 from chanfw.spatial import integrals, series, small_angle
 from chanfw.spectra.angles import Angles, all_simple, angles_of
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Array
 
 METHOD = fields.choice("exact", "quadrature", "small-angle")
 

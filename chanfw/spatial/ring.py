@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from chanfw import fields
-from chanfw.values import Array
+from chanfw.base import Array
 
 
 def abdi_kaveh_correlation(

@@ -10,16 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from chanfw.arrays.steering import Steering
-from chanfw.errors import ChanfwError
-from chanfw.members import returned, supplies
-from chanfw.memo import Memo
+from chanfw.base import Array, ChanfwError, Memo, returned, supplies
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
 from chanfw.numerics.threads import blocks, for_each
 from chanfw.spatial.integrals import hermitian, line_step, toeplitz_view, weighted_sum
 from chanfw.spectra.angles import Angles, Nodes
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Array
 
 _MOST_DIRECTIONS = 3e8
 _TABLE = 2**22  # entries of a table that is shared between spectra

@@ -9,14 +9,12 @@ import math
 import numpy as np
 
 from chanfw.arrays.steering import Steering
-from chanfw.errors import warn
-from chanfw.members import returned
+from chanfw.base import Array, returned, warn
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.threads import blocks
 from chanfw.spatial.integrals import hermitian, weighted_sum
 from chanfw.spectra.angles import Angles, Lobe, has_formula
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Array
 
 _WIDEST_DEG = 10  # Forenza, Love and Heath, section VI
 _LARGEST_ERROR = 0.25

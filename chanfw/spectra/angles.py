@@ -7,14 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chanfw.errors import ChanfwError, ContractError
-from chanfw.members import returned, supplies
-from chanfw.memo import Memo, lazy
+from chanfw.base import Array, ChanfwError, Component, ContractError, Memo, lazy, returned, supplies
 from chanfw.numerics.phasors import harmonic_sums
 from chanfw.numerics.quadrature import wrap
-from chanfw.ranges import Range
+from chanfw.numerics.ranges import Range
 from chanfw.spectra.density import Density
-from chanfw.values import Array, Component
 
 Directions = tuple[Array, Array | None]  # azimuth, and elevation unless all are on the horizon
 

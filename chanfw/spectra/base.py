@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import override
 
-from chanfw import fields, limits
-from chanfw.errors import ChanfwError, ContractError
-from chanfw.members import returned, supplies
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, Component, ContractError, limits, returned, supplies
 from chanfw.numerics import streams
 from chanfw.numerics.quadrature import wrap
+from chanfw.numerics.ranges import DISTANCE, Range, range_of
 from chanfw.numerics.streams import Seed
-from chanfw.ranges import DISTANCE, Range, range_of
 from chanfw.spectra.angles import (
     NO_EDGES,
     Angles,
@@ -26,7 +25,6 @@ from chanfw.spectra.angles import (
     view,
 )
 from chanfw.spectra.composite import Distant, Product
-from chanfw.values import Array, Component
 
 
 class AngularSpectrum(Component):

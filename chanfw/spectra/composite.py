@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from typing_extensions import override
 
-from chanfw import limits
-from chanfw.memo import lazy
+from chanfw.base import Array, lazy, limits
+from chanfw.numerics.ranges import Range
 from chanfw.numerics.streams import stratified
-from chanfw.ranges import Range
 from chanfw.spectra.angles import NO_EDGES, Angles, Directions, Lobe, Nodes, Shell
-from chanfw.values import Array
 
 
 def share_out(uniform: Array, shares: Sequence[float] | Array) -> Iterator[tuple[Array, Array]]:

@@ -4,11 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chanfw.errors import ContractError, warn
-from chanfw.members import returned
-from chanfw.memo import lazy
+from chanfw.base import Array, ContractError, lazy, returned, warn
 from chanfw.numerics.quadrature import find_panels, gauss_rule, subdivide, wrap
-from chanfw.values import Array
 
 _ACCURACY = 1e-9
 

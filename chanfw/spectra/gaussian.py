@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 from typing_extensions import override
 
-from chanfw.spectra.truncated import Truncated
-from chanfw.values import Array
+from chanfw.base import Array
+from chanfw.spectra.symmetric import Truncated
 
 
 @attrs.frozen

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
+from chanfw.base import Array
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Array
 
 
 @attrs.frozen

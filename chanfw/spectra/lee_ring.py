@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields, limits
+from chanfw import fields
+from chanfw.base import Array, limits
 from chanfw.spectra.angles import Nodes
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Array
 
 
 @attrs.frozen

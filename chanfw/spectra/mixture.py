@@ -8,11 +8,10 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError, array_like
 from chanfw.spectra.angles import Angles, angles_of, view
 from chanfw.spectra.base import AngularSpectrum, is_as_made, relative
 from chanfw.spectra.composite import Sum
-from chanfw.values import Array, array_like
 
 
 def _powers(name: str, value: Any) -> Any:

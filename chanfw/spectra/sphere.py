@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import override
 
-from chanfw import fields, limits
-from chanfw.errors import ContractError, warn
-from chanfw.members import returned
-from chanfw.memo import lazy
+from chanfw import fields
+from chanfw.base import Array, ContractError, lazy, limits, returned, warn
 from chanfw.numerics import cubature
 from chanfw.numerics.cubature import Strips
 from chanfw.numerics.quadrature import wrap
@@ -19,7 +17,6 @@ from chanfw.numerics.streams import stratified
 from chanfw.numerics.threads import blocks
 from chanfw.spectra.angles import NO_EDGES, Angles, Directions, Nodes, angles_of, has_formula, view
 from chanfw.spectra.base import AngularSpectrum
-from chanfw.values import Array
 
 _ALONG, _ACROSS = 2e-11, 2e-10  # of the power, for each panel of a parallel and between parallels
 _MOST = 20  # jumps, kinks and peaks that are followed along one line

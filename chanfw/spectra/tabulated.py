@@ -5,9 +5,8 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.errors import ChanfwError
+from chanfw.base import Array, ChanfwError, array_like
 from chanfw.spectra.base import AngularSpectrum, relative
-from chanfw.values import Array, array_like
 
 
 @attrs.frozen

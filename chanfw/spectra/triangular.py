@@ -7,8 +7,8 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
+from chanfw.base import Array
 from chanfw.spectra.symmetric import Symmetric
-from chanfw.values import Array
 
 
 @attrs.frozen

@@ -8,8 +8,8 @@ from scipy import special
 from typing_extensions import override
 
 from chanfw import fields
+from chanfw.base import Array
 from chanfw.spectra.symmetric import Symmetric
-from chanfw.values import Array
 
 _FINITE = fields.real(0, 1e9, hint="For a plane wave give inf.")
 KAPPA = fields.Check(lambda name, value: value if value == math.inf else _FINITE.on(name, value))

@@ -8,10 +8,10 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
+from chanfw.base import Array
 from chanfw.numerics.phasors import frame
 from chanfw.spectra.angles import Angles, Nodes, has_formula, view
 from chanfw.spectra.sphere import Sphere, SphericalSpectrum
-from chanfw.values import Array
 
 _POINTED = 1e10  # κ, beyond which a few nodes about the mean do for any allowed aperture
 

@@ -1,1 +1,1 @@
-"""What a script holds: a `Scenario`, its `Results`, and searches over scenarios."""
+"""Scenarios and their sweeps, and the engine that runs them."""

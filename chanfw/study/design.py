@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chanfw import fields, limits
+from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.steering import steering_of
 from chanfw.arrays.ula import ULA
-from chanfw.errors import ChanfwError
+from chanfw.base import ChanfwError, limits
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
 from chanfw.spatial.matrix import correlation

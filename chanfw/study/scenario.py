@@ -11,31 +11,31 @@ from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.engine.gather import answers_of, failures_of
-from chanfw.engine.job import Job
-from chanfw.engine.run import run_jobs
-from chanfw.errors import ChanfwError, brief, explain, located, suggest, warn
-from chanfw.files.access import PathLike, as_path
-from chanfw.formats import exports
-from chanfw.formats.checkpoint import Checkpoint, saved_seed
-from chanfw.formats.codec import Decoder
-from chanfw.formats.results import Record, read_results, versions, write_results
-from chanfw.formats.scenarios import from_table, read_scenario, to_table
+from chanfw.base import Array, ChanfwError, brief, explain, located, suggest, warn
+from chanfw.base.registry import Registry, default_registry
+from chanfw.generators.generator import ChannelGenerator
+from chanfw.io.access import PathLike, as_path
+from chanfw.io.codec import Decoder
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
-from chanfw.measuring.base import Metric
-from chanfw.measuring.tallies import Z95
+from chanfw.metrics.base import Metric
+from chanfw.metrics.tallies import Z95
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
 from chanfw.plots import results as plots
-from chanfw.prepared.generator import ChannelGenerator
-from chanfw.registry import Registry, default_registry
+from chanfw.results import exports
+from chanfw.results.axes import Axis, describe, label, length, points
 from chanfw.results.outcome import DETAILS, Answer, Key, Outcome
 from chanfw.results.settings import Settings
-from chanfw.sweeps.axes import Axis, add_axes, describe, label, length, points
-from chanfw.sweeps.routes import Source
-from chanfw.sweeps.setups import Resolver, Setup
-from chanfw.values import Array
+from chanfw.results.storage import Record, read_results, versions, write_results
+from chanfw.study.checkpoint import Checkpoint, saved_seed
+from chanfw.study.job import Job
+from chanfw.study.pooling import answers_of, failures_of
+from chanfw.study.scenario_files import from_table, read_scenario, to_table
+from chanfw.study.scheduler import run_jobs
+from chanfw.study.setups import Resolver, Setup
+from chanfw.study.sweeps import add_axes
+from chanfw.study.swept_names import Source
 
 
 class _Fixed(dict[str, Any]):

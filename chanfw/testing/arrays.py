@@ -6,8 +6,8 @@ from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.patterns import ElementPattern
 from chanfw.arrays.steering import steering_of
 from chanfw.arrays.ula import ULA
+from chanfw.base import Array
 from chanfw.testing.common import Subject, agree, joined
-from chanfw.values import Array
 
 _AZIMUTH, _ELEVATION = np.linspace(-175, 170, 47), 80 * np.sin(np.arange(47.0))
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from typing_extensions import override
 
 from chanfw.arrays.patterns import CosinePattern
-from chanfw.errors import ChanfwError, ChanfwWarning, brief, explain, printable
+from chanfw.base import Array, ChanfwError, brief, explain, frozen
+from chanfw.base.errors import ChanfwWarning, printable
 from chanfw.link.link import Link
-from chanfw.values import Array, frozen
 
 SIGMAS = 5.5  # a right component fails one such comparison in 25 million
 

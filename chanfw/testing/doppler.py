@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from chanfw.base import Array, returned
 from chanfw.link.doppler import DopplerSpectrum, shifts_of
-from chanfw.members import returned
 from chanfw.testing.common import Subject, agree
-from chanfw.values import Array
 
 
 def behaviour(spectrum: DopplerSpectrum, seed: int) -> Array:

@@ -3,9 +3,8 @@
 import itertools
 from typing import Any
 
-from chanfw.errors import ChanfwError, explain
-from chanfw.registry import Entry
-from chanfw.values import Component, keywords
+from chanfw.base import ChanfwError, Component, explain, keywords
+from chanfw.base.registry import Entry
 
 _USUAL: dict[str, Any] = {
     "mean_deg": 30.0,

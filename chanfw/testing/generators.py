@@ -10,18 +10,16 @@ import numpy as np
 
 from chanfw.arrays.patterns import CosinePattern
 from chanfw.arrays.ula import ULA
-from chanfw.errors import ChanfwError, ContractError, warn
+from chanfw.base import Array, ChanfwError, ContractError, returned, supplies, warn
+from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.doppler import FlatDoppler
 from chanfw.link.link import ENDS, Link
 from chanfw.link.traced import link_from_paths
-from chanfw.members import returned, supplies
-from chanfw.prepared.generator import ChannelGenerator, prepare
 from chanfw.spatial.matrix import correlation
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.testing import laws
 from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, differ, joined
-from chanfw.values import Array
 
 _TRIALS = 20_000
 _SPECTRA: dict[str, Any] = {"arrival": Laplacian(30, 12), "departure": Laplacian(-50, 20)}

@@ -4,13 +4,13 @@ import functools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from chanfw import fields, reprs
-from chanfw.errors import explain, require
+from chanfw import fields
+from chanfw.base import Component, explain, reprs, require
+from chanfw.base.values import Value
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.testing import arrays, common, doppler, generators, metrics, spectra
 from chanfw.testing.common import ConformanceError, Subject
-from chanfw.values import Component, Value
 
 _KINDS: dict[str, Any] = {
     "spectrum": spectra,

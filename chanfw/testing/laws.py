@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from chanfw import limits
-from chanfw.errors import UnsupportedLinkError
+from chanfw.base import Array, UnsupportedLinkError, limits
+from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.prepared import PreparedModel
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
-from chanfw.measuring.base import Metric
+from chanfw.metrics.base import Metric
 from chanfw.metrics.capacity import Capacity
 from chanfw.metrics.diversity import DiversityGain
 from chanfw.metrics.estimation_error import EstimationError
@@ -23,11 +24,8 @@ from chanfw.models.rician import Rician
 from chanfw.models.separable import Separable
 from chanfw.numerics import backend
 from chanfw.numerics.hermitian import stacked
-from chanfw.prepared.generator import ChannelGenerator, prepare
-from chanfw.prepared.model import PreparedModel
 from chanfw.study.scenario import Scenario
 from chanfw.testing.common import SIGMAS, ConformanceError, agree, quietly
-from chanfw.values import Array
 
 Law = Callable[[ChannelGenerator, Link], None]
 

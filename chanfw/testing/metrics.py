@@ -7,24 +7,21 @@ import math
 import numpy as np
 
 from chanfw.arrays.ula import ULA
-from chanfw.errors import ChanfwError, ContractError
+from chanfw.base import Array, ChanfwError, ContractError, returned
+from chanfw.generators.generator import prepare
 from chanfw.link.cell import Cell
 from chanfw.link.cluster import exponential_profile
 from chanfw.link.link import Link
-from chanfw.measuring.base import CovarianceMetric, Metric, ModelMetric
-from chanfw.measuring.draws import Draws
-from chanfw.measuring.measurement import measurement
-from chanfw.measuring.of_trials import Measurement
-from chanfw.measuring.tallies import Estimate
-from chanfw.members import returned
+from chanfw.metrics.base import CovarianceMetric, Metric, ModelMetric
+from chanfw.metrics.draws import Draws
+from chanfw.metrics.measurement import Measurement, measurement
+from chanfw.metrics.tallies import Estimate
 from chanfw.models.iid import Iid
 from chanfw.models.kronecker import Kronecker
 from chanfw.models.rays import Rays
 from chanfw.numerics.streams import complex_normal, substream
-from chanfw.prepared.generator import prepare
 from chanfw.spectra.laplacian import Laplacian
 from chanfw.testing.common import SIGMAS, Subject, agree
-from chanfw.values import Array
 
 _SHAPES = ((3, 2), (2, 5), (4, 4))
 _MOST_USERS = 65

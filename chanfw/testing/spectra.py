@@ -3,7 +3,7 @@
 import numpy as np
 
 from chanfw.arrays.ula import ULA
-from chanfw.members import supplies
+from chanfw.base import Array, supplies
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import wrap
 from chanfw.spatial.matrix import correlation
@@ -12,7 +12,6 @@ from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.sphere import SphericalSpectrum
 from chanfw.spectra.symmetric import Symmetric
 from chanfw.testing.common import SIGMAS, ConformanceError, Subject, agree, joined
-from chanfw.values import Array
 
 _SAMPLES = 100_000
 _ORDER = 400

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.jit import Memory, Variable, Vector, constant, kernel, lanes, loop, minimum
 from chanfw.numerics.kernels.gram import cholesky, draw_gram, layout
 from chanfw.numerics.kernels.normals import tile_width
 from chanfw.numerics.kernels.series import log
-from chanfw.values import Array
 
 
 @kernel

@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import Complex, Memory, Variable, Vector, constant, kernel, lanes, loop
-from chanfw.values import Array
 
 
 @functools.cache

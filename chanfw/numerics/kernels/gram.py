@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from chanfw.memo import Memo, lazy
+from chanfw.base import Array, Memo, lazy
 from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import Argument, Complex, Memory, Variable, constant, loop, when, where
 from chanfw.numerics.kernels.normals import draw, pair, tile_width
-from chanfw.values import Array
 
 _BLOCK = 128  # entries that are drawn at a time, to stay in the first-level cache
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import (
     Complex,
@@ -19,7 +20,6 @@ from chanfw.numerics.jit import (
 )
 from chanfw.numerics.kernels.series import log, turned
 from chanfw.numerics.splitmix import GAMMA, MIX_1, MIX_2, ONE
-from chanfw.values import Array
 
 _ROWS = 32  # of a tile that are made in one go, to stay in the first-level cache
 

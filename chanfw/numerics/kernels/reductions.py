@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import (
     Complex,
@@ -19,7 +20,6 @@ from chanfw.numerics.jit import (
 )
 from chanfw.numerics.kernels.gram import cholesky, dots, draw_gram, layout
 from chanfw.numerics.kernels.normals import draw, pair, tile_width
-from chanfw.values import Array
 
 
 def _reflect(tile: Memory, corner: Any, shape: tuple[Any, Any], steps: tuple[Any, Any]) -> Any:

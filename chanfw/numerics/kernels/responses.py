@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import Memory, Variable, constant, kernel, lanes, loop, minimum
-from chanfw.values import Array
 
 _BAND = 24  # frequencies whose values at the nodes stay in the cache
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import (
     Complex,
@@ -17,7 +18,6 @@ from chanfw.numerics.jit import (
 )
 from chanfw.numerics.kernels.normals import tile_width
 from chanfw.numerics.kernels.series import phasor
-from chanfw.values import Array
 
 
 def _zero(kind: str) -> Variable:

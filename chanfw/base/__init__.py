@@ -1,0 +1,39 @@
+"""What every other folder builds on: errors, values, caches, limits and optional members."""
+
+from chanfw.base.caches import Memo, derived, lazy
+from chanfw.base.errors import (
+    ChanfwError,
+    ContractError,
+    UnsupportedLinkError,
+    brief,
+    explain,
+    located,
+    require,
+    suggest,
+    warn,
+)
+from chanfw.base.members import returned, supplies
+from chanfw.base.values import Array, Component, array_like, frozen, keywords
+
+__all__ = [
+    "Array",
+    "ChanfwError",
+    "Component",
+    "ContractError",
+    "Memo",
+    "UnsupportedLinkError",
+    "array_like",
+    "brief",
+    "derived",
+    "explain",
+    "frozen",
+    "keywords",
+    "lazy",
+    "limits",
+    "located",
+    "require",
+    "returned",
+    "suggest",
+    "supplies",
+    "warn",
+]

@@ -1,0 +1,37 @@
+"""Size limits. Each is checked before anything is allocated."""
+
+import math
+import os
+
+from chanfw.base.errors import ChanfwError
+
+ELEMENTS = 4096
+APERTURE = 10_000.0  # wavelengths
+SWEEP_POINTS = 100_000
+TRIALS = 10**12
+RAYS = 100_000
+DELAY_S = 0.1
+TABLE_BYTES = 2**30
+TABLE_CELLS = 200_000_000
+TEXT_CELLS = 20_000_000  # of a table, that are not plain numbers
+
+
+def memory() -> float:
+    """Return the size in bytes that one array or input file may have."""
+    text = os.environ.get("CHANFW_MEMORY_GB", "4")
+    try:
+        if float(text) > 0:
+            return float(text) * 2**30
+    except ValueError:
+        pass
+    raise ChanfwError(f"CHANFW_MEMORY_GB is {text!r}. Set it to a positive number, such as 16.")
+
+
+def check_memory(what: str, shape: tuple[int, ...], itemsize: int, remedy: str) -> None:
+    """Refuse an array that would pass the memory limit."""
+    needed = math.prod(int(length) for length in shape) * itemsize
+    if needed > memory():
+        raise ChanfwError(
+            f"{what}, of shape {shape}, would take {needed / 2**30:,.3f} GiB; the limit is "
+            f"{memory() / 2**30:g} GiB. {remedy}, or raise CHANFW_MEMORY_GB."
+        )

@@ -1,1 +1,0 @@
-"""Running trials in chunks, on threads or on other machines."""

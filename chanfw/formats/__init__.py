@@ -1,1 +1,0 @@
-"""The files that chanfw defines: scenarios, results, checkpoints, models and exports."""

@@ -1,0 +1,1 @@
+"""The routes that are guessed for a plugin which supplies `draw` and little else."""

@@ -1,0 +1,377 @@
+"""A model on a link, which answers every route, and the wrappers that its methods make."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from typing_extensions import override
+
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, lazy, limits, returned
+from chanfw.fading.fading import Fading
+from chanfw.generators import estimates
+from chanfw.generators.taps import Taps
+from chanfw.link.cell import LINK_OR_CELL, Cell
+from chanfw.link.link import Link
+from chanfw.link.motion import Doppler, Lines
+from chanfw.link.views import Wave
+from chanfw.numerics import singular, streams
+from chanfw.numerics.hermitian import stacked
+from chanfw.numerics.sandwich import Sandwich
+from chanfw.numerics.singular import SingularValues
+
+LINK = fields.instance(Link)
+
+
+def check_covariance(link: Link | Cell, lag_s: float) -> float:
+    """Check the arguments of `covariance`, and return the lag."""
+    size = math.prod(LINK_OR_CELL.on("link", link).shape)
+    remedy = "Use fewer antennas, or correlation() for each end"
+    limits.check_memory("The covariance", (size, size), 16, remedy)
+    return float(fields.real().on("lag_s", lag_s))
+
+
+def wave_covariance(waves: Sequence[Wave], lag_s: float) -> Array:
+    """Return vec H(0) · vec H(lag)ᴴ of waves that do not fade."""
+    if not waves:
+        return np.zeros((), complex)
+    now = np.asarray(sum(wave.matrix for wave in waves))
+    later = sum(wave.matrix * np.exp(2j * np.pi * wave.doppler_hz * lag_s) for wave in waves)
+    return np.outer(stacked(now), stacked(np.asarray(later)).conj())
+
+
+class PreparedModel(ABC):
+    """A model on one link. `prepare(model, link)` gives it, and every route reads it.
+
+    Implement `taps`, `realize` and `tap_covariance` for the waves that fade, and add the others
+    with `plus`. From the same state of `rng`, `draw`, `taps` and `singular_values` give the same
+    channels. It is shared between threads, and is pickled for workers.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self.link: Link = LINK_OR_CELL.on("link", link)
+        self.shape = link.shape
+
+    @abstractmethod
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        """Yield blocks that add up to the taps of `size` independent trials."""
+
+    @abstractmethod
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        """Return a batch of realisations, each of which is at any time a trial of `taps`."""
+
+    @abstractmethod
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        """Return E[vec H(t) · vec H(t + lag)ᴴ] of what fades in one tap."""
+
+    @property
+    def delays_s(self) -> Array:
+        """The delay of each tap, in rising order."""
+        return self.link.delays_s
+
+    @property
+    def waves(self) -> tuple[Wave, ...]:
+        """The parts that do not fade. They add up to the mean."""
+        return ()
+
+    @property
+    def exact(self) -> bool:
+        """Whether no estimate lies beneath `covariance()`."""
+        return True
+
+    @property
+    def estimated(self) -> bool:
+        """Whether an estimate lies beneath the draws themselves."""
+        return False
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the channel is known to be Gaussian with zero mean."""
+        return False
+
+    @property
+    def mode_powers(self) -> Array | None:
+        """Ω, if a scenario's trials have the singular values of √Ω ∘ `complex_normal(rng=rng)`."""
+        return None
+
+    @property
+    def members(self) -> "tuple[PreparedModel, ...]":
+        """On a cell, the model on each user's link. Otherwise just itself."""
+        return (self,)
+
+    @property
+    def cost(self) -> float:
+        """The work of one trial, in complex random numbers. It decides whether compiling pays."""
+        return math.prod(self.shape)
+
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        """Return the sum over the taps: shape (size, rx, tx)."""
+        channels = np.zeros((size, *self.shape), dtype)
+        for block in self.taps(size, rng, dtype):
+            shape = (len(channels[block.trials]), len(block.delays_s), *self.shape)
+            channels[block.trials] += returned(self, "taps", block.values, shape).sum(axis=1)
+        return channels
+
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        """Write what `draw` would return into a contiguous array."""
+        channels[...] = self.draw(len(channels), rng, channels.dtype)
+
+    def singular_values(
+        self, size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> SingularValues | None:
+        """Return the singular values, if there is a shorter way than through `draw`."""
+        return None
+
+    def covariance(self, lag_s: float = 0) -> Array:
+        """Return E[vec H(0) · vec H(lag)ᴴ] of the sum over the taps, with columns stacked."""
+        lag_s, shape = check_covariance(self.link, lag_s), (math.prod(self.shape),) * 2
+        total = wave_covariance(self.waves, lag_s)
+        for index in range(len(self.delays_s)):
+            total = total + returned(
+                self, "tap_covariance", self.tap_covariance(index, lag_s), shape
+            )
+        return total
+
+    def doppler(self, index: int) -> Doppler:
+        """Return a tap's Doppler spectrum. Unless it is supplied, it is read off realisations."""
+        return Lines([self._specimens.doppler_lines(index)])
+
+    @lazy
+    def _specimens(self) -> Fading:
+        size = max(8, min(1024, 2**14 // (math.prod(self.shape) * len(self.delays_s))))
+        return self.realize(size, streams.substream(0), np.complex128)
+
+    def for_workers(self) -> "PreparedModel":
+        """Return what is sent to workers. It need answer no more than `draw` and `taps` do."""
+        return self
+
+    def scaled(self, gain: complex) -> "PreparedModel":
+        """Return the model gain · H."""
+        return self.transformed(gain)
+
+    def transformed(
+        self, left: ArrayLike | None = None, right: ArrayLike | None = None
+    ) -> "PreparedModel":
+        """Return the model left · H · right, for square matrices or numbers."""
+        return _Transformed(self, left, right)
+
+    def plus(self, wave: Wave | None, *more: Wave) -> "PreparedModel":
+        """Return the model with waves added. `None` adds nothing."""
+        waves = more if wave is None else (wave, *more)
+        return _Plus(self, waves) if waves else self
+
+
+class Wrapper(PreparedModel):
+    """Another prepared model, of which a subclass changes some members."""
+
+    def __init__(self, inner: PreparedModel) -> None:
+        super().__init__(inner.link)
+        self.inner = inner
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        return self.inner.taps(size, rng, dtype)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return self.inner.realize(size, rng, dtype)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return self.inner.tap_covariance(index, lag_s)
+
+    @property
+    @override
+    def delays_s(self) -> Array:
+        return self.inner.delays_s
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        return self.inner.waves
+
+    @property
+    @override
+    def exact(self) -> bool:
+        return self.inner.exact
+
+    @property
+    @override
+    def estimated(self) -> bool:
+        return self.inner.estimated
+
+    @property
+    @override
+    def gaussian(self) -> bool:
+        return self.inner.gaussian
+
+    @property
+    @override
+    def mode_powers(self) -> Array | None:
+        return self.inner.mode_powers
+
+    @property
+    @override
+    def cost(self) -> float:
+        return self.inner.cost
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        return self.inner.draw(size, rng, dtype)
+
+    @override
+    def singular_values(
+        self, size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> SingularValues | None:
+        return self.inner.singular_values(size, rng, dtype)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        return self.inner.covariance(lag_s)
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        return self.inner.doppler(index)
+
+    @override
+    def for_workers(self) -> PreparedModel:
+        light = copy.copy(self)
+        light.inner = self.inner.for_workers()
+        vars(light).pop("link", None)
+        return light
+
+
+class _Transformed(Wrapper):
+    def __init__(
+        self, inner: PreparedModel, left: ArrayLike | None, right: ArrayLike | None
+    ) -> None:
+        super().__init__(inner)
+        self._factors, self._change = (left, right), Sandwich(self.shape, left, right)
+        self._gain = self._change.power_gain
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        for block in self.inner.taps(size, rng, dtype):
+            yield block.changed(self._change)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return self.inner.realize(size, rng, dtype).transformed(*self._factors)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return self._change.covariance(self.inner.tap_covariance(index, lag_s))
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        change = self._change
+        return tuple(
+            attrs.evolve(w, matrix=change(w.matrix + 0j), squint=w.squint and w.squint.then(change))
+            for w in self.inner.waves
+        )
+
+    @property
+    @override
+    def mode_powers(self) -> Array | None:
+        powers = self.inner.mode_powers
+        return None if powers is None or self._gain is None else self._gain * powers
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        return self._change(self.inner.draw(size, rng, dtype))
+
+    @override
+    def singular_values(
+        self, size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> SingularValues | None:
+        if self._gain is None or (values := self.inner.singular_values(size, rng, dtype)) is None:
+            return None
+        return singular.Scaled(values, self._gain)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        return self._change.covariance(self.inner.covariance(lag_s))
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        # Unless all waves gain alike, the factors weight their shifts anew.
+        return super().doppler(index) if self._gain else PreparedModel.doppler(self, index)
+
+
+class Gained(_Transformed):
+    """A model on a link with a gain, from the `inner` one on the same link without."""
+
+    def __init__(self, inner: PreparedModel, link: Link) -> None:
+        self._amplitude = math.sqrt(link.gain)
+        super().__init__(inner, self._amplitude, None)
+        self.link = link
+
+    @override
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+        channels *= self._amplitude
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        return self._amplitude**2 * self.inner.covariance(lag_s)
+
+
+class _Plus(Wrapper):
+    gaussian, mode_powers = False, None
+
+    def __init__(self, inner: PreparedModel, waves: Sequence[Wave]) -> None:
+        super().__init__(inner)
+        self._waves = tuple(fields.instance(Wave).on("wave", wave) for wave in waves)
+        matrix, tap = fields.array(2, complex), fields.integer(0, len(self.delays_s) - 1)
+        for wave in waves:
+            if (shape := matrix.on("wave.matrix", wave.matrix).shape) != self.shape:
+                raise ChanfwError(f"wave.matrix has shape {shape}. Give shape {self.shape}.")
+            tap.on("wave.tap", wave.tap)
+        self._sum = np.asarray(sum(wave.matrix for wave in waves))
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        yield from self.inner.taps(size, rng, dtype)
+        for wave in self._waves:
+            fixed = np.broadcast_to(wave.matrix.astype(dtype), (size, 1, *self.shape))
+            squint = wave.squint and wave.squint.then(lambda each: each[:, None, None])
+            yield Taps(self.delays_s[[wave.tap]], fixed, squint=squint)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return self.inner.realize(size, rng, dtype).plus(*self._waves)
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        return (*self.inner.waves, *self._waves)
+
+    @property
+    @override
+    def exact(self) -> bool:
+        with estimates.watching() as used:
+            return self.inner.exact and bool(self.waves) and not used
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        return np.asarray(self.inner.draw(size, rng, dtype) + self._sum.astype(dtype))
+
+    @override
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+        channels += self._sum.astype(channels.dtype)
+
+    @override
+    def singular_values(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> None:
+        return None
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        before = self.inner.covariance(lag_s)
+        added = wave_covariance(self.waves, lag_s) - wave_covariance(self.inner.waves, lag_s)
+        return np.asarray(before + added)

@@ -1,1 +1,0 @@
-"""The `Metric` contract, chunks of trials, and summaries of them that can be merged."""

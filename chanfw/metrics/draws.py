@@ -1,0 +1,178 @@
+"""One chunk of trials, as metrics see it."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from chanfw import fields
+from chanfw.base import Array, frozen, lazy, limits
+from chanfw.generators.taps import Taps, by_delay
+from chanfw.link.squint import Squint
+from chanfw.models.beamspace import as_channels
+from chanfw.numerics import singular
+from chanfw.numerics.phasors import phasor
+from chanfw.numerics.streams import complex_normal
+from chanfw.numerics.threads import blocks
+
+SNR_DB = fields.real(-200, 200)
+_HELD = 2**28  # bytes of taps, or of their response, in one worker
+
+
+class Draws:
+    """A chunk of channels. Each view is computed on first use, and shared between metrics.
+
+    `capacity` and `eigenvalues` skip the matrices themselves where the model allows it.
+    """
+
+    def __init__(
+        self,
+        sampler: Any,
+        size: int,
+        rng: Callable[[], np.random.Generator],
+        dtype: DTypeLike,
+        *,
+        shared: bool = True,
+    ) -> None:
+        self._shared = shared  # between several metrics
+        self._sampler, self._rng, self._dtype = sampler, rng, np.dtype(dtype)
+        self.size = size
+        self.shape: tuple[int, int] = sampler.shape
+        self._last: tuple[float, Array] | None = None
+
+    @classmethod
+    def of(cls, channels: ArrayLike) -> "Draws":
+        """Wrap given matrices of shape (..., rx, tx), flattening the leading axes."""
+        values = as_channels("channels", channels)
+        given = _Given(values.reshape(-1, *values.shape[-2:]))
+        return cls(given, len(given.channels), np.random.default_rng, values.dtype)
+
+    @lazy
+    def channels(self) -> Array:
+        """The matrices, read-only: shape (size, rx, tx)."""
+        return frozen(self._sampler.draw(self.size, self._rng(), self._dtype).view())
+
+    @lazy
+    def eigenvalues(self) -> Array:
+        """Those of H Hᴴ, largest first: shape (size, min(rx, tx))."""
+        values = self._singular.eigenvalues()
+        return frozen(np.pad(values, [(0, 0), (0, min(self.shape) - values.shape[1])]))
+
+    @property
+    def mode_powers(self) -> Array | None:
+        """Ω, if the channels have the singular values of √Ω ∘ `normals()`."""
+        powers: Array | None = self._sampler.mode_powers
+        return powers
+
+    def normals(self) -> Array:
+        """Return the unit complex normal numbers behind `mode_powers`, one matrix a trial."""
+        shape = (self.size, *np.shape(self._sampler.mode_powers))
+        return complex_normal(shape, rng=self._rng(), dtype=self._dtype)
+
+    def noise(self, shape: tuple[int, ...]) -> Array:
+        """Return unit complex noise (size, *shape), independent of the channels, alike for all."""
+        return complex_normal((self.size, *shape), rng=self._rng().spawn(1)[0])
+
+    def snr_per_antenna(self, snr_db: float) -> float:
+        """Return snr / n_tx."""
+        return float(10 ** (snr_db / 10) / self.shape[1])
+
+    def capacity(self, snr_db: float) -> Array:
+        """Return log2 det(I + snr / n_tx · H Hᴴ) for each trial."""
+        if self._last is None or self._last[0] != snr_db:
+            values, scale = self._singular, self.snr_per_antenna(snr_db)
+            lone = not (self._shared or self._last)
+            found = singular.lone_log2det(values, scale) if lone else values.log2det(scale)
+            self._last = snr_db, frozen(found)
+        return self._last[1]
+
+    def frequency_response(self, frequencies_hz: Array) -> Array:
+        """Return shape (size, frequencies, rx, tx). At 0 Hz it is `channels`."""
+        frequencies_hz = np.asarray(frequencies_hz)
+        shape = (len(frequencies_hz), self.size, *self.shape)
+        remedy = "Ask for fewer frequencies at once, or use Draws.responses"
+        limits.check_memory("The frequency response", shape, self._dtype.itemsize, remedy)
+        if self._held is not None:
+            response = self._delayed(frequencies_hz, *self._held)
+        else:
+            response = np.zeros(shape, self._dtype)
+            for block in self._sampler.taps(self.size, self._rng(), self._dtype):
+                if block.squint and frequencies_hz.any():
+                    self._add_squinted(block, block.squint, frequencies_hz, response)
+                    continue
+                values = np.ascontiguousarray(block.values.swapaxes(0, 1))
+                for own in blocks(len(response), 4):
+                    delayed = self._delayed(frequencies_hz[own], block.delays_s, values)
+                    response[own, block.trials] += delayed
+        return np.asarray(response.swapaxes(0, 1))
+
+    def responses(self, frequencies_hz: Array) -> Iterator[Array]:
+        """Yield `frequency_response` for a few frequencies at a time, within the memory limit."""
+        most = self._room if self._held is None else min(4, self._room)
+        for part in blocks(len(frequencies_hz), most):
+            response = self.frequency_response(frequencies_hz[part])
+            yield from (response[:, own] for own in blocks(response.shape[1], 4))
+
+    def _add_squinted(
+        self, block: Taps, squint: Squint, frequencies_hz: Array, response: Array
+    ) -> None:
+        for index, nodes, weights in squint.bands(frequencies_hz, self._dtype):
+            taps = squint.at(nodes)
+            for own in blocks(len(index), 4):
+                delaying = phasor(-np.outer(frequencies_hz[index[own]], block.delays_s))
+                both = (weights[own, :, None] * delaying[:, None]).astype(self._dtype)
+                response[index[own], block.trials] += np.tensordot(both, taps, ([1, 2], [0, 2]))
+
+    def _delayed(self, frequencies_hz: Array, delays_s: Array, taps: Array) -> Array:
+        delaying = phasor(-np.outer(frequencies_hz, delays_s), self._dtype)
+        return np.tensordot(delaying, taps, 1)
+
+    @lazy
+    def _room(self) -> int:
+        """How many arrays like `channels` may be held."""
+        each = max(1, self.size) * math.prod(self.shape) * self._dtype.itemsize
+        return int(min(limits.memory() / 4, _HELD) // each)
+
+    @lazy
+    def _held(self) -> tuple[Array, Array] | None:
+        """The delays, and the taps along the first axis. Too many are drawn again when needed.
+
+        So are taps that squint.
+        """
+        if len(self._sampler.delays_s) > self._room:
+            return None
+        drawn = self._sampler.taps(self.size, self._rng(), self._dtype)
+        squints: list[Squint] = []
+
+        def steady(block: Taps) -> bool:
+            squints.extend([block.squint] if block.squint else [])
+            return not squints
+
+        taps = by_delay(itertools.takewhile(steady, drawn), self.size, self._dtype)
+        if squints:
+            return None
+        return np.array(list(taps)), np.stack(list(taps.values()))
+
+    @lazy
+    def _singular(self) -> singular.SingularValues:
+        short = self._sampler.singular_values(self.size, self._rng(), self._dtype)
+        return singular.of_matrices(self.channels) if short is None else short
+
+
+class _Given:
+    mode_powers, delays_s = None, np.zeros(1)
+
+    def __init__(self, channels: Array) -> None:
+        self.channels, self.shape = channels, channels.shape[1:]
+
+    def draw(self, *_: object) -> Array:
+        return self.channels
+
+    def taps(self, *_: object) -> Iterator[Taps]:
+        yield Taps(self.delays_s, self.channels[:, None])
+
+    def singular_values(self, *_: object) -> None:
+        return None

@@ -1,1 +1,0 @@
-"""A model on a link: the one object that answers every route, and the contracts that give it."""

@@ -1,1 +1,0 @@
-"""Readers of other people's files: tables, path lists and measured channels."""

@@ -1,1 +1,0 @@
-"""Sweep axes, and what a study is at each of their points."""
