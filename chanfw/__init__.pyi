@@ -17,8 +17,7 @@ from .base.registry import (
     default_registry as default_registry,
     hookimpl as hookimpl,
 )
-from .fading.fading import Fading as Fading
-from .fading.joined import map_fading as map_fading
+from .fading.fading import Fading as Fading, map_fading as map_fading
 from .fading.stream import Stream as Stream
 from .fitting.angles import bartlett as bartlett, capon as capon, fit_clusters as fit_clusters
 from .fitting.captures import Capture as Capture, clean_capture as clean_capture
@@ -49,6 +48,7 @@ from .link.cluster import (
     LineOfSight as LineOfSight,
     exponential_profile as exponential_profile,
 )
+from .link.cluster_table import ClusterTable as ClusterTable
 from .link.doppler import (
     BellDoppler as BellDoppler,
     DopplerSpectrum as DopplerSpectrum,

@@ -1,6 +1,7 @@
 """How the rest of chanfw reads an array, whichever members it has."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.patterns import ElementPattern
-from chanfw.base import Array, ChanfwError, ContractError, Memo, lazy, returned
+from chanfw.base import Array, ChanfwError, ContractError, derived, lazy, returned
+from chanfw.base.caches import identity
 from chanfw.numerics.backend import real_dtype
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, find_panels
@@ -34,6 +36,21 @@ def turn_of(array: object) -> Array | None:
     return turn
 
 
+def twist(axis: Array, directions: Array) -> Array:
+    """Return exp(jψ), where ψ turns the polarisations of an array whose own z axis is `axis`."""
+    # The turned array's horizontal lies across that axis and the direction.
+    along = axis[0] * directions[0] + axis[1] * directions[1] + axis[2] * directions[2]
+    across = axis[0] * directions[1] - axis[1] * directions[0]
+    turning = axis[2] - directions[2] * along + 1j * across
+    return np.asarray(np.divide(turning, size := abs(turning), where=size > 0, out=1 + 0 * turning))
+
+
+def twisted(pair: Array, turning: Array) -> Array:
+    """Turn the vertical and horizontal parts, which lie along the first axis."""
+    cosine, sine = turning.real, turning.imag
+    return np.stack([cosine * pair[0] - sine * pair[1], sine * pair[0] + cosine * pair[1]])
+
+
 class Steering:
     """An array's response to plane waves, with its patterns, polarisation and coupling.
 
@@ -41,10 +58,11 @@ class Steering:
     """
 
     def __init__(self, array: Any) -> None:
-        self._array, self._name = array, type(array).__name__
+        self._name = type(array).__name__
         self.coordinates: Array = array.coordinates
         """The elements' places after rotation: shape (n, 3), in wavelengths."""
-        self._turn, self._pattern = turn_of(array), getattr(array, "pattern", None)
+        self.turn, self._pattern = turn_of(array), getattr(array, "pattern", None)
+        self._grid = getattr(array, "grid", (len(self),))
         self._bandwidths: dict[int, float] = {}
         self._near: dict[Range, Steering] = {}
         self._slant = self._checked_slant(getattr(array, "slant_deg", None))
@@ -62,6 +80,26 @@ class Steering:
     def __len__(self) -> int:
         """Return the number of elements."""
         return len(self.coordinates)
+
+    def described(self) -> dict[str, Any]:
+        """Return the attributes that describe the array, without any that were derived."""
+        own = {name: each for name, each in vars(self).items() if not hasattr(Steering, name)}
+        return own | {"_bandwidths": {}, "_near": {}}
+
+    @lazy
+    def upright(self) -> "Steering":
+        """The same array before it was turned."""
+        other, turn = object.__new__(Steering), np.eye(3) if self.turn is None else self.turn
+        vars(other).update(self.described(), coordinates=self.coordinates @ turn, turn=None)
+        return other
+
+    @lazy
+    def build(self) -> Hashable:
+        """What two arrays share if they differ by a turn at most."""
+        places = self.coordinates if self.turn is None else self.coordinates @ self.turn
+        patterns = self._pattern if isinstance(self._pattern, list | tuple) else [self._pattern]
+        arrays = map(fields.array_key, (places.round(11), self._slant, self.coupling))
+        return *arrays, *map(identity, patterns)
 
     def __call__(
         self,
@@ -98,7 +136,7 @@ class Steering:
         if (found := self._near.get(where)) is None:
             if len(self._near) >= 32:
                 self._near.clear()
-            found = self._near[where] = _NearSteering(self._array, where)
+            found = self._near[where] = _NearSteering(self, where)
         return found
 
     @lazy
@@ -135,7 +173,7 @@ class Steering:
     @lazy
     def grid(self) -> tuple[int, ...]:
         """The rows and columns of a rectangular array, or else its one length."""
-        grid = tuple(getattr(self._array, "grid", (len(self),)))
+        grid = tuple(self._grid)
         if math.prod(grid) != len(self):
             raise ContractError(
                 f"{self._name}.grid is {grid}. Give a shape of {len(self)} elements."
@@ -207,7 +245,7 @@ class Steering:
         if callable(pattern) and not isinstance(pattern, ElementPattern):
             values = np.asarray(pattern(azimuth, elevation))
             shape = (count, len(self)) if values.ndim == 2 else (count,)
-            return np.atleast_2d(returned(self._array, "pattern", values, shape).T)
+            return np.atleast_2d(returned(self._name, "pattern", values, shape).T)
         patterns = [pattern] if isinstance(pattern, ElementPattern) else list(pattern)
         if len(patterns) not in (1, len(self)):
             raise ChanfwError(
@@ -233,7 +271,7 @@ class Steering:
 
         Directions of shape (3, n, k) are each element's own.
         """
-        local = directions if self._turn is None else np.tensordot(self._turn.T, directions, 1)
+        local = directions if self.turn is None else np.tensordot(self.turn.T, directions, 1)
         azimuth = np.arctan2(local[1], local[0])
         amplitude = self._amplitudes(
             azimuth, np.arctan2(local[2], np.sqrt(local[0] ** 2 + local[1] ** 2))
@@ -242,14 +280,10 @@ class Steering:
         amplitude = amplitude.astype(dtype if np.iscomplexobj(amplitude) else real, copy=False)
         if self._slant is None:
             return amplitude[None]
-        slant = self._slant.astype(real)
-        if self._turn is not None and self._turn[2, 2] != 1:
-            # The turned array's horizontal lies across its own z axis and the direction.
-            axis = self._turn[:, 2]
-            across = axis[0] * directions[1] - axis[1] * directions[0]
-            upward = axis[2] - directions[2] * np.tensordot(axis, directions, 1)
-            slant = slant + np.arctan2(across, upward).astype(real)
-        return np.asarray(np.stack([np.cos(slant), np.sin(slant)]) * amplitude)
+        shares = np.stack([np.cos(self._slant), np.sin(self._slant)]).astype(real)
+        if self.turn is not None and self.turn[2, 2] != 1:
+            shares = twisted(shares, twist(self.turn[:, 2], directions).astype(dtype))
+        return np.asarray(shares * amplitude)
 
     @lazy
     def _sites(self) -> tuple[Array, Array | slice]:
@@ -263,8 +297,8 @@ class Steering:
 class _NearSteering(Steering):
     """The response to sources at one distance from the array's centre."""
 
-    def __init__(self, array: Any, where: Range) -> None:
-        super().__init__(array)
+    def __init__(self, far: Steering, where: Range) -> None:
+        vars(self).update(far.described())
         self.check_outside("distance", where.distance)
         self._range, self.directional, self.plain = where, True, False
 
@@ -319,4 +353,4 @@ class _NearSteering(Steering):
         return 4 * math.pi * float(np.linalg.norm(self.offsets[:, :axes], axis=1).max()) + lasting
 
 
-steering_of = Memo(Steering, 64)
+steering_of = derived(Steering).__get__

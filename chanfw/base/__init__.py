@@ -1,6 +1,6 @@
 """What every other folder builds on: errors, values, caches, limits and optional members."""
 
-from chanfw.base.caches import Memo, derived, lazy
+from chanfw.base.caches import Memo, derived, lazy, one_call
 from chanfw.base.errors import (
     ChanfwError,
     ContractError,
@@ -31,6 +31,7 @@ __all__ = [
     "lazy",
     "limits",
     "located",
+    "one_call",
     "require",
     "returned",
     "suggest",

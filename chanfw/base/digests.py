@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from chanfw.base.errors import ContractError, brief
+from chanfw.base.members import written_members
 from chanfw.base.values import Value, stated
 
 _SETTLED = {"chanfw", "numpy", "scipy", "attr", "attrs", "builtins"}  # known by name alone
@@ -127,11 +128,13 @@ class Digester:
                 continue
             members = {
                 name: member
-                for name, member in sorted(vars(base).items())
+                for name, member in sorted(written_members(base).items())
                 if (name in _CALLED or not name.startswith(("__", "_abc_")))
                 and not isinstance(member, types.MemberDescriptorType)
-                and not hasattr(member, "stands_in")
             }
+            if isinstance(parts_handled := members.get("handles"), tuple):
+                # Declaring a part that older links cannot have changes none of their numbers.
+                members["handles"] = tuple(p for p in parts_handled if p != "polarisation_matrix")
             if origin == "own":
                 parts.append(self(members))
             elif base.__module__.partition(".")[0] in self._plugins:

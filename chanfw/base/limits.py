@@ -2,8 +2,12 @@
 
 import math
 import os
+from typing import Any
+
+import numpy as np
 
 from chanfw.base.errors import ChanfwError
+from chanfw.base.values import Array
 
 ELEMENTS = 4096
 APERTURE = 10_000.0  # wavelengths
@@ -35,3 +39,22 @@ def check_memory(what: str, shape: tuple[int, ...], itemsize: int, remedy: str) 
             f"{what}, of shape {shape}, would take {needed / 2**30:,.3f} GiB; the limit is "
             f"{memory() / 2**30:g} GiB. {remedy}, or raise CHANFW_MEMORY_GB."
         )
+
+
+def room_for(
+    what: str, shape: tuple[int, ...], dtype: np.dtype[Any], remedy: str, out: Any = None
+) -> Array:
+    """Return a caller's `out` if it fits a result, or else new memory within the limit."""
+    if out is None:
+        check_memory(what, shape, dtype.itemsize, remedy)
+        return np.empty(shape, dtype)
+    is_array = isinstance(out, np.ndarray)
+    if not (is_array and (out.shape, out.dtype) == (shape, dtype) and out.flags.carray):
+        given = (
+            f"a {out.dtype} array of shape {out.shape}" if is_array else f"a {type(out).__name__}"
+        )
+        raise ChanfwError(
+            f"out is {given}. Give a writable array in C order, like np.empty({shape}, "
+            f'"{dtype}"), or another dtype= to the model.'
+        )
+    return out  # type: ignore[no-any-return]

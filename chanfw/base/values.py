@@ -100,7 +100,7 @@ class Component(Value):
 def _restore(cls: type, state: dict[str, Any]) -> object:
     value: object = object.__new__(cls)
     for name, item in state.items():
-        object.__setattr__(value, name, frozen(item.view()) if type(item) is np.ndarray else item)
+        object.__setattr__(value, name, frozen(item.copy()) if type(item) is np.ndarray else item)
     return value
 
 

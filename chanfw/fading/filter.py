@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from chanfw.base import Array
 from chanfw.fading.delays import Design
 from chanfw.fading.folded import Folded, Plan
-from chanfw.fading.signals import Channel, at_nodes, flattened
+from chanfw.fading.lines import DelayLines
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.threads import blocks, for_each, single_blas
 
@@ -23,7 +23,7 @@ _CYCLES = 2  # of the fastest sinusoid, in a stretch whose taps are kept
 class TapFilter:
     """A realisation's taps behind filters for their delays."""
 
-    def __init__(self, fading: Channel, design: Design, start_s: float) -> None:
+    def __init__(self, fading: DelayLines, design: Design, start_s: float) -> None:
         self._fading, self._rate, self._start_s = fading, design.rate, start_s
         self._offsets, count = None, 1
         if squint := fading.squint:
@@ -31,7 +31,7 @@ class TapFilter:
             count = interpolation.node_count(squint.reach_s * design.rate, np.complex64)
             self._offsets = (interpolation.nodes(count) - 0.5) * design.rate
             squint.at(self._offsets[:1], np.zeros(1))  # a model that cannot squint says so now
-        self._filters = design.filters(fading.delays_s, count).astype(fading.dtype)
+        self._filters = design.filters(fading.delays_s[0], count).astype(fading.dtype)
         self.lag, self.memory = design.lag, self._filters.shape[1] - 1
         self._spectra: dict[int, Array] = {}
         self._stretch: tuple[int, Array] | None = None
@@ -40,7 +40,7 @@ class TapFilter:
 
     def reset(self) -> None:
         """Forget the samples that went in."""
-        shape = (math.prod(self._fading.batch_shape), self.memory, self._fading.shape[1])
+        shape = (self._fading.batch, self.memory, self._fading.shape[1])
         self._history = np.zeros(shape, self._fading.dtype)
 
     def __call__(self, signal: Array, position: int, output: Array) -> None:
@@ -94,8 +94,8 @@ class TapFilter:
         def exact(positions: Array) -> Array:
             times = self._start_s + (positions - self.lag) / self._rate
             if self._offsets is not None:
-                return at_nodes(self._fading, self._offsets, times)
-            return flattened(self._fading, self._fading.at(times))
+                return self._fading.at_nodes(self._offsets, times)
+            return self._fading.taps(times)
 
         length = min(2.0**40, _CYCLES * self._rate / (self._fading.max_doppler_hz or 1e-30))
         if length < 2048 or not self._fading.band_limited:

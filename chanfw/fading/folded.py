@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chanfw.base import Array
-from chanfw.fading.signals import Channel
+from chanfw.fading.lines import DelayLines
 from chanfw.numerics import interpolation
 from chanfw.numerics.threads import blocks, for_each, thread_count
 
@@ -29,7 +29,7 @@ class Plan(NamedTuple):
     step: int
 
     @classmethod
-    def cheapest(cls, fading: Channel, filters: Array, rate: float, lanes: int) -> "Plan | None":
+    def cheapest(cls, fading: DelayLines, filters: Array, rate: float, lanes: int) -> "Plan | None":
         """Return the plan with the fewest operations, unless the fading is too fast for any."""
         (rx, tx), (taps, width), costs = fading.shape, filters.shape, {}
         for passes, terms in itertools.product(range(2, 8), range(1, 13)):

@@ -1,15 +1,13 @@
 """Checks on the signals that are sent through a channel."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError
-from chanfw.link.squint import Squint
 
 _SEGMENT = 256
 _MOST_SEGMENTS = 8  # of one block
@@ -17,54 +15,8 @@ _STRAY = 5e-3  # the share of the power beyond the band that counts as reaching 
 _EDGES = 8  # samples' worth of energy that switching a signal on and off can spread beyond it
 
 
-class Channel(Protocol):
-    """What a signal meets: the public members of a `Fading`."""
-
-    delays_s: Array
-    shape: tuple[int, int]
-    batch_shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    max_doppler_hz: float
-    band_limited: bool
-    squint: Squint | None
-
-    def at(self, times_s: ArrayLike) -> Array:
-        """Return the taps."""
-
-    def pieces(self) -> "Sequence[Piece]":
-        """Return the channels that add up to it."""
-
-
-class Piece(NamedTuple):
-    """A channel, and where it lies in a larger one: in the flattened batch, and in H."""
-
-    channel: Any
-    batch: slice = slice(None)
-    rows: slice = slice(None)
-    columns: slice = slice(None)
-
-
-def flattened(channel: Channel, values: Array) -> Array:
-    """Return one of a channel's results with exactly one batch axis."""
-    return values.reshape(math.prod(channel.batch_shape), *values.shape[len(channel.batch_shape) :])
-
-
-def at_offsets(channel: Channel, offsets_hz: Array, times_s: Array) -> Array:
-    """Return the taps as each offset sees them: shape (offsets, batch, times, taps, rx, tx)."""
-    if channel.squint:
-        return channel.squint.at(offsets_hz, times_s)
-    taps = flattened(channel, channel.at(times_s))
-    return np.broadcast_to(taps, (len(offsets_hz), *taps.shape))
-
-
-def at_nodes(channel: Channel, offsets_hz: Array, times_s: Array) -> Array:
-    """Return the same as more taps: shape (batch, times, offsets · taps, rx, tx)."""
-    taps = np.moveaxis(at_offsets(channel, offsets_hz, times_s), 0, 2)
-    return taps.reshape(*taps.shape[:2], -1, *channel.shape)
-
-
 def checked_signal(
-    channel: Channel, name: str, given: ArrayLike, axes: tuple[str, ...], lengths: tuple[int, ...]
+    channel: Any, name: str, given: ArrayLike, axes: tuple[str, ...], lengths: tuple[int, ...]
 ) -> Array:
     """Check a transmitted signal, and return it with one batch axis. A length of -1 is free."""
     values = np.asarray(given)
@@ -95,7 +47,8 @@ def checked_signal(
     values = np.expand_dims(
         values.astype(channel.dtype, copy=False), tuple(range(given_axes, len(batch)))
     )
-    return flattened(channel, np.broadcast_to(values, (*batch, *values.shape[len(batch) :])))
+    own = values.shape[len(batch) :]
+    return np.broadcast_to(values, (*batch, *own)).reshape(math.prod(batch), *own)
 
 
 class BandWatch:

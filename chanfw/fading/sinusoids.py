@@ -1,4 +1,4 @@
-"""The two kinds of sums of sinusoids that realisations are made of."""
+"""The sums of sinusoids that realisations are made of. Each row is one tap of one trial."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,6 @@ from numpy.typing import DTypeLike
 from chanfw.base import Array
 from chanfw.numerics import backend, interpolation
 from chanfw.numerics.phasors import phasor, turns_after
-from chanfw.numerics.sandwich import Sandwich, transposed
 from chanfw.numerics.threads import blocks
 
 _CACHE = 2**16  # numbers in one step's working arrays
@@ -26,38 +25,39 @@ def _turns(shift: Array, times: Array, offsets: Array | None) -> Array:
 
 
 class Waves(NamedTuple):
-    """One tap's Σ exp(2πj · shift · t) · outer(left, right), summed over rays.
+    """Σ exp(2πj · shift · t) · outer(left, right), summed over rays. `fixed` ones do not fade.
 
-    The shapes are (batch, rays), (batch, rays, a) and (batch, rays, b), with a · b = rx · tx.
+    The shapes are (rows, rays), (rows, rays, a) and (rows, rays, b), with a · b = rx · tx.
     """
 
-    tap: int
     shift: Array
     left: Array
     right: Array
     fixed: bool = False
 
-    def transformed(self, change: Sandwich) -> "Waves":
-        """Return this part with each of its matrices changed."""
-        if (self.left.shape[2], self.right.shape[2]) == change.shape:
-            return self._replace(left=change.columns(self.left), right=change.rows(self.right))
-        changed = change(self.right.reshape(-1, *change.shape))
-        return self._replace(right=changed.reshape(self.right.shape))
+    def rows(self, own: slice) -> "Waves":
+        """Return some of the rows."""
+        return Waves(self.shift[own], self.left[own], self.right[own], self.fixed)
 
-    def reversed(self, shape: tuple[int, int]) -> "Waves":
-        """Return this part with its matrices, which have a shape, transposed."""
-        if (self.left.shape[2], self.right.shape[2]) == shape:
-            return self._replace(left=self.right, right=self.left)
-        turned = transposed(self.right.reshape(-1, *shape))
-        return self._replace(right=turned.reshape(self.right.shape))
+    def scaled(self, amplitudes: Array) -> "Waves":
+        """Return each row times its own amplitude."""
+        return self._replace(left=self.left * amplitudes.astype(self.left.dtype)[:, None, None])
 
-    def lines(self) -> tuple[Array, Array]:
-        """Return the shifts, and the power that fades at each."""
-        left, right = ((abs(end) ** 2).sum(axis=2, dtype=float) for end in (self.left, self.right))
-        return self.shift.ravel(), (left * right).ravel() * (not self.fixed)
+    def fading(self) -> Array:
+        """Return the flat matrix that fades at each shift: shape (rows, rays, rx · tx)."""
+        matrices = self.left[..., None] * self.right[:, :, None] * (not self.fixed)
+        return np.asarray(matrices.reshape(*self.shift.shape, -1))
+
+    def sums(self) -> Array:
+        """Return the values at time 0: shape (rows, rx · tx)."""
+        if self.shift.shape[1] == 1:
+            sums = self.left[:, 0, :, None] * self.right
+        else:
+            sums = self.left.swapaxes(1, 2) @ self.right
+        return np.asarray(sums.reshape(len(sums), -1))
 
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
-        """Return shape (batch, times, rx · tx), as one matrix product for each realisation."""
+        """Return shape (rows, times, rx · tx), as one matrix product for each row."""
         (size, rays, a), b = self.left.shape, self.right.shape[2]
         count = len(times if offsets is None else offsets)
         result = np.empty((size, count, a, b), dtype)
@@ -74,41 +74,39 @@ class Waves(NamedTuple):
         return result.reshape(size, count, a * b)
 
 
-class Processes(NamedTuple):
-    """One tap as a linear `mix` of independent processes, each a sum of equal sinusoids.
+def matrix_waves(shift: Array, gains: Array, *, fixed: bool = False) -> Waves:
+    """Return sinusoids (rows, n) that each carry a matrix: (rows, n, rx, tx)."""
+    flat = gains.reshape(*shift.shape, -1)
+    return Waves(shift, np.broadcast_to(np.ones(1, gains.dtype), (*shift.shape, 1)), flat, fixed)
 
-    `shift` and `phase` (in turns) have shape (batch, processes, sinusoids).
+
+class Processes(NamedTuple):
+    """A linear `mix` of independent processes, each a sum of equal sinusoids.
+
+    `shift` and `phase` (in turns) have shape (rows, processes, sinusoids).
     """
 
-    tap: int
     shift: Array
     phase: Array
     mix: Callable[[Array], Array]
-    changes: tuple[Callable[[Array], Array], ...] = ()
+    amplitude: Array  # of each row
 
-    def transformed(self, change: Sandwich) -> "Processes":
-        """Return this part with each of its matrices changed."""
-        return self._replace(changes=(*self.changes, change))
+    def rows(self, own: slice) -> "Processes":
+        """Return some of the rows."""
+        return Processes(self.shift[own], self.phase[own], self.mix, self.amplitude[own])
 
-    def reversed(self, shape: tuple[int, int]) -> "Processes":
-        """Return this part with its matrices transposed."""
-        return self._replace(changes=(*self.changes, transposed))
+    def scaled(self, amplitudes: Array) -> "Processes":
+        """Return each row times its own amplitude."""
+        return self._replace(amplitude=self.amplitude * amplitudes)
 
-    def lines(self) -> tuple[Array, Array]:
-        """Return the shifts, and the power that fades at each."""
+    def fading(self) -> Array:
+        """Return the flat matrix of each process's sinusoids: (rows, processes, 1, rx · tx)."""
         _, processes, sinusoids = self.shift.shape
-        powers = (abs(self._matrices(np.eye(processes, dtype=complex))) ** 2).sum(axis=(1, 2))
-        shared = np.broadcast_to(powers[:, None] / sinusoids, self.shift.shape)
-        return self.shift.ravel(), shared.ravel()
-
-    def _matrices(self, rows: Array) -> Array:
-        matrices = self.mix(rows)
-        for change in self.changes:
-            matrices = change(matrices)
-        return matrices
+        matrices = self.mix(np.eye(processes, dtype=complex)).reshape(processes, 1, -1)
+        return np.multiply.outer(self.amplitude / math.sqrt(sinusoids), matrices)
 
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
-        """Return shape (batch, times, rx · tx)."""
+        """Return shape (rows, times, rx · tx)."""
         shift, phase = self._rows()
         count = len(times if offsets is None else offsets)
         sums = np.empty((len(shift), count), dtype)
@@ -144,10 +142,10 @@ class Processes(NamedTuple):
         rows = np.empty((size, count, processes), sums.dtype)
         np.multiply(
             sums.reshape(size, processes, count).swapaxes(1, 2),
-            1 / math.sqrt(sinusoids),
+            (self.amplitude / math.sqrt(sinusoids)).astype(sums.real.dtype)[:, None, None],
             out=rows,
         )
-        return self._matrices(rows.reshape(-1, processes)).reshape(size, count, -1)
+        return self.mix(rows.reshape(-1, processes)).reshape(size, count, -1)
 
 
 def _powers(first: Array, turns: Array, count: int) -> Array:
@@ -163,12 +161,11 @@ def _powers(first: Array, turns: Array, count: int) -> Array:
     return table
 
 
-Part = Waves | Processes
-
-
-def evaluate(part: Part, times: Array, fastest_hz: float, dtype: DTypeLike) -> Array:
-    """Evaluate a part at rising times by the cheapest route. All routes agree to rounding."""
+def evaluate(part: Waves | Processes, times: Array, fastest_hz: float, dtype: DTypeLike) -> Array:
+    """Evaluate sinusoids at rising times by the cheapest route. All routes agree to rounding."""
     count, span = len(times), float(times[-1] - times[0])
+    if isinstance(part, Waves) and not fastest_hz:
+        return part.sums()[:, None]
     nodes = interpolation.node_count(fastest_hz * span, dtype)
     times_a_node = 8 if backend.kernels() else 64  # even times that cost as much as one node
     if isinstance(part, Processes) and count >= 16 and nodes > 4 + count / times_a_node:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, warn
+from chanfw.base.limits import room_for
 from chanfw.fading.delays import BAND, Design
 from chanfw.fading.filter import TapFilter
-from chanfw.fading.signals import BandWatch, Channel, checked_signal
+from chanfw.fading.signals import BandWatch, checked_signal
 from chanfw.numerics import backend, streams
-from chanfw.numerics.buffers import room_for
 from chanfw.numerics.streams import Seed
 
 
@@ -31,7 +31,7 @@ class Stream:
 
     def __init__(
         self,
-        fading: Channel,
+        fading: Any,
         sample_rate_hz: float,
         snr_db: float | None,
         signal_power: float,
@@ -57,9 +57,11 @@ class Stream:
         self._start_s: float = fields.real().on("start_s", start_s)
         self._key = streams.new_key(streams.generator(rng))
         band = BAND if chosen is None else chosen / self.sample_rate_hz
-        reach_s, self._pieces = fading.squint.reach_s if fading.squint else 0, fading.pieces()
+        reach_s = fading.squint.reach_s if fading.squint else 0
         design = Design.of(fading.delays_s, reach_s, self.sample_rate_hz, band)
-        self._filters = [TapFilter(own, design, self._start_s) for own, *_ in self._pieces]
+        links = fading.layout.each()
+        self._filters = [TapFilter(own.lines, design, self._start_s) for own in links]
+        self._places = [place for own in links for place in own.places()]
         self._watch: BandWatch | None = BandWatch(band) if design.lag and chosen is None else None
         self.delay_samples = design.lag
         """The filter's own lag, on top of the channel's delays: 0 if they are whole samples."""
@@ -99,9 +101,7 @@ class Stream:
                 self._filters[0](signal, self._position, output)
             else:
                 output[...] = 0
-                for (_, batch, rows, columns), each in zip(
-                    self._pieces, self._filters, strict=True
-                ):
+                for (batch, rows, columns), each in zip(self._places, self._filters, strict=True):
                     own = np.empty_like(output[batch, :, rows])
                     each(signal[batch, :, columns], self._position, own)
                     output[batch, :, rows] += own

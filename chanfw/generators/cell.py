@@ -2,18 +2,17 @@
 
 import copy
 import functools
-import itertools
-from collections.abc import Iterator, Sequence
-from typing import cast
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, cast
 
+import attrs
 import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw.base import Array, lazy, located
-from chanfw.fading.fading import Fading
-from chanfw.fading.joined import Joined
-from chanfw.fading.signals import Piece
+from chanfw.fading.fading import Fading, fading_of
+from chanfw.fading.layout import Layout
 from chanfw.generators import estimates
 from chanfw.generators.prepared import PreparedModel, check_covariance, wave_covariance
 from chanfw.generators.taps import Taps
@@ -44,20 +43,14 @@ class PreparedCell(PreparedModel):
     @property
     @override
     def waves(self) -> tuple[Wave, ...]:
-        found = []
-        for member, place in zip(self._members, self._places, strict=True):
-            for wave in member.waves:
-                placed = functools.partial(self._placed, place)
-                tap = int(np.searchsorted(self.delays_s, member.delays_s[wave.tap]))
-                found.append(
-                    Wave(
-                        placed(wave.matrix),
-                        wave.doppler_hz,
-                        tap,
-                        wave.squint and wave.squint.then(placed),
-                    )
-                )
-        return tuple(found)
+        return tuple(
+            attrs.evolve(
+                wave.changed(functools.partial(self._placed, place)),
+                tap=int(np.searchsorted(self.delays_s, member.delays_s[wave.tap])),
+            )
+            for member, place in zip(self._members, self._places, strict=True)
+            for wave in member.waves
+        )
 
     @lazy
     @override
@@ -79,6 +72,11 @@ class PreparedCell(PreparedModel):
     def gaussian(self) -> bool:
         return all(member.gaussian for member in self._members)
 
+    @property
+    @override
+    def fades(self) -> bool:
+        return any(member.fades for member in self._members)
+
     @lazy
     @override
     def cost(self) -> float:
@@ -89,49 +87,35 @@ class PreparedCell(PreparedModel):
         whole[..., *place] = matrices
         return whole
 
-    def _sources(self, rng: np.random.Generator) -> Iterator[np.random.Generator]:
-        """Give each user a stream, so that no user's draws depend on what another one takes."""
-        seed = streams.root_seed(rng)
-        return (streams.substream(seed, user) for user in range(len(self._members)))
+    def users(
+        self, rng: np.random.Generator
+    ) -> list[tuple[PreparedModel, Any, Callable[[], np.random.Generator]]]:
+        """Return each user's model, its place in H, and what makes its own random stream."""
+        seed, own = streams.root_seed(rng), enumerate(zip(self._members, self._places, strict=True))
+        return [(*pair, functools.partial(streams.substream, seed, user)) for user, pair in own]
 
     @override
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
         channels = np.empty((size, *self.shape), dtype)
-        for user, source in enumerate(self._sources(rng)):
+        for user, (member, place, source) in enumerate(self.users(rng)):
             with located(f"links[{user}]"):
-                self._members[user].fill(
-                    own := np.empty((size, *self._members[user].shape), dtype), source
-                )
-            channels[:, *self._places[user]] = own
+                member.fill(own := np.empty((size, *member.shape), dtype), source())
+            channels[:, *place] = own
         return channels
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        each = zip(self._members, self._sources(rng), strict=True)
-        # Users with one delay profile yield the same taps in step, which then share a block.
-        for step in itertools.zip_longest(*(own.taps(size, rng, dtype) for own, rng in each)):
-            alike: dict[object, list[tuple[Taps, tuple[slice, slice]]]] = {}
-            for block, place in zip(step, self._places, strict=True):
-                if block is not None and block.squint:
-                    yield block.changed(functools.partial(self._placed, place))
-                elif block is not None:
-                    key = tuple(block.delays_s), block.start, len(block.values)
-                    alike.setdefault(key, []).append((block, place))
-            for blocks in alike.values():
-                first = blocks[0][0]
-                values = np.zeros((*first.values.shape[:2], *self.shape), dtype)
-                for block, place in blocks:
-                    values[:, :, *place] = block.values
-                yield first._replace(values=values)
+        for member, place, source in self.users(rng):
+            for block in member.taps(size, source(), dtype):
+                yield block.changed(functools.partial(self._placed, place))
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
-        pieces = []
-        for user, source in enumerate(self._sources(rng)):
+        placed, starts = [], user_starts(cast(Cell, self.link))
+        for user, (member, _, source) in enumerate(self.users(rng)):
             with located(f"links[{user}]"):
-                own = self._members[user].realize(size, source, dtype)
-            pieces.append(Piece(own, slice(None), *self._places[user]))
-        return Joined(pieces, self.shape, (size,))
+                placed += member.realize(size, source(), dtype).layout.moved(starts[[user]])
+        return fading_of(Layout(placed, self.shape, (size,), "users"))
 
     def _entries(self, user: int) -> tuple[Array, ...]:
         """Return the index of a user's block in a covariance of vec H."""
@@ -164,3 +148,8 @@ class PreparedCell(PreparedModel):
         light, members = copy.copy(self), tuple(own.for_workers() for own in self._members)
         vars(light).update(link=None, _members=members, delays_s=self.delays_s, cost=self.cost)
         return light
+
+
+def user_starts(cell: Cell) -> Array:
+    """Return where each user begins in a realisation's batch, rows and columns."""
+    return np.outer([own.start for own in cell.antennas], [0, not cell.uplink, cell.uplink])

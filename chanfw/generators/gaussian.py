@@ -11,12 +11,13 @@ from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw.base import Array, ChanfwError, ContractError, brief, lazy
-from chanfw.fading.fading import Fading, matrix_waves
-from chanfw.fading.sinusoids import SINUSOIDS, Part, Processes
-from chanfw.generators.carrier import AtCarrier
+from chanfw.fading.fading import Fading
+from chanfw.fading.lines import Part
+from chanfw.fading.sinusoids import SINUSOIDS, Processes, matrix_waves
 from chanfw.generators.generator import PreparedGenerator
+from chanfw.generators.guard import at_carrier
 from chanfw.generators.modes import Mixer, Modes
-from chanfw.generators.prepared import PreparedModel, check_covariance
+from chanfw.generators.prepared import Changed, PreparedModel, check_covariance
 from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Motion
@@ -50,7 +51,7 @@ class GaussianGenerator(PreparedGenerator):
         ]
         scattered: PreparedModel = PreparedGaussian(link, terms)
         if link.beam_squint and not _is_white(link, terms):
-            scattered = AtCarrier(scattered, link, self)
+            scattered = Changed(scattered, squint=at_carrier(self, link))
         return scattered.plus(link.direct)
 
     def _checked_modes(self, link: Link) -> Sequence[Modes]:
@@ -207,7 +208,8 @@ def gaussian_part(
 ) -> Part:
     """Return a term as independent processes, or with no `doppler` as one draw that stays."""
     if doppler is None:
-        gains = mixer.draw(size, rng, dtype).reshape(size, 1, -1)
-        return matrix_waves(tap, np.zeros((size, 1)), gains)
+        still = matrix_waves(np.zeros((size, 1)), mixer.draw(size, rng, dtype))
+        return Part.of_tap(tap, still, mixer.shape)
     shape = (size, mixer.amplitude.size, SINUSOIDS)
-    return Processes(tap, doppler.shifts(shape, rng), rng.random(shape), mixer)
+    processes = Processes(doppler.shifts(shape, rng), rng.random(shape), mixer, np.ones(size))
+    return Part.of_tap(tap, processes, mixer.shape)

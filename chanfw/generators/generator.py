@@ -1,31 +1,40 @@
 """The `ChannelGenerator` contract, and `prepare`: the one reader of what a model supplies."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from types import MethodType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+import attrs
 import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.base import Array, ChanfwError, Component, ContractError, Memo, brief, supplies
-from chanfw.base.members import supplier, withdraw
-from chanfw.fading.fading import Fading
-from chanfw.fading.joined import Joined
+from chanfw.base import (
+    Array,
+    ChanfwError,
+    Component,
+    ContractError,
+    Memo,
+    brief,
+    one_call,
+    supplies,
+)
+from chanfw.base.limits import room_for
+from chanfw.base.members import guard_member, supplier, withdraw
+from chanfw.fading.fading import Fading, fading_of
 from chanfw.generators import estimates, lists
 from chanfw.generators.cell import PreparedCell
-from chanfw.generators.guard import ROUTES, restored, shielded, simplified
+from chanfw.generators.guard import ROUTES, restored, simplified
 from chanfw.generators.guessed.from_draws import Drawn, checked_draw
-from chanfw.generators.guessed.own_members import Declared, Estimated
-from chanfw.generators.prepared import PreparedModel, check_covariance
+from chanfw.generators.guessed.own_members import Declared
+from chanfw.generators.prepared import Changed, PreparedModel, check_covariance
 from chanfw.generators.taps import sample_parts
 from chanfw.link.cell import LINK_OR_CELL, Cell, checked_list, is_list
 from chanfw.link.link import Link
 from chanfw.numerics import backend, streams
-from chanfw.numerics.buffers import room_for
 from chanfw.numerics.streams import Seed
 from chanfw.numerics.threads import for_each, single_blas
 
@@ -33,6 +42,25 @@ Links = Link | Cell | Sequence[Link | Cell]
 
 _DEFINING = ("sample", "draw", "on_link", "modes")
 _SHORTCUTS = {"sample": ("draw",), "realize": _DEFINING, "covariance": (*_DEFINING, "realize")}
+
+
+def _guard(model: Any, route: str, method: Callable[..., Any], *given: Any, **options: Any) -> Any:
+    """Call a subclass's own method on one link with no gain, and do the rest around it."""
+    link, given = (given[0], given[1:]) if given else (options.pop("link", None), ())
+    if isinstance(link, Cell) or is_list(link):
+        general = (
+            PreparedGenerator.draw if route == "draw" else getattr(ChannelGenerator, route, prepare)
+        )
+        return general(model, link, *given, **options)
+    if route == "sample" and (out := options.pop("out", None)) is not None:
+        drawn = np.asarray(_guard(model, route, method, link, *given, **options))
+        room_for("The sample", drawn.shape, drawn.dtype, "", out)[...] = drawn
+        return out
+    with one_call():
+        if not isinstance(link, Link) or (simple := simplified(model, link)) is link:
+            return method(link, *given, **options)
+        result = method(simple, *given, **options)
+    return restored(model, result, link, simple, 1 if route == "covariance" else 0.5)
 
 
 class ChannelGenerator(Component, ABC):
@@ -53,21 +81,11 @@ class ChannelGenerator(Component, ABC):
         for member, sources in _SHORTCUTS.items():
             # The members of this module read `on_link`, and so `modes`, whoever supplies them.
             follows = ("on_link", "modes") if getattr(cls, member).__module__ == __name__ else ()
-            withdraw(
-                cls,
-                member,
-                [s for s in sources if s not in follows],
-                getattr(ChannelGenerator, member),
-            )
-
-    if not TYPE_CHECKING:
-
-        def __getattribute__(self, name):
-            """Put the handling of gains, cells and lists in front of a subclass's own routes."""
-            member = super().__getattribute__(name)
-            if name in ROUTES and isinstance(member, MethodType) and member.__module__ != __name__:
-                return MethodType(shielded(member.__func__, name, _GENERAL[name]), member.__self__)
-            return member
+            default = getattr(ChannelGenerator, member)
+            withdraw(cls, member, [name for name in sources if name not in follows], default)
+        for name in ROUTES:
+            guard_member(cls, name, ChannelGenerator, _guard)
+        guard_member(cls, "modes", ChannelGenerator)
 
     @abstractmethod
     def draw(self, link: Link, size: int, rng: np.random.Generator) -> Array:
@@ -82,6 +100,17 @@ class ChannelGenerator(Component, ABC):
         """
         return None
 
+    def covariance_links(self, links: Sequence[Link], lag_s: float) -> Array | None:
+        """Return a stack of the links' covariances: the same kind of shortcut, for `covariance`."""
+        return None
+
+    def realize_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> Fading | None:
+        """Return realisations with the `batch_shape` (links, size): the same, for `realize`."""
+        return None
+
+    @one_call()
     def sample(
         self,
         link: Links,
@@ -110,7 +139,7 @@ class ChannelGenerator(Component, ABC):
             several: Any = many or one
             lists.fill(self, several, channels, seed, supplies(self, "draw_links", *_DEFINING))
             return channels
-        link = one
+        link = simplified(self, one)
         prepared = _on_link(self, link) if supplier(self, "draw") is PreparedGenerator else None
 
         def fill(item: tuple[int, slice]) -> None:
@@ -121,6 +150,8 @@ class ChannelGenerator(Component, ABC):
                 part[...] = checked_draw(self, link, len(part), source, precision)
             else:
                 prepared.fill(part, source)
+            if one.gain_db:
+                part *= math.sqrt(one.gain)
 
         with backend.job(channels.size if prepared is None else size * prepared.cost):
             for_each(fill, sample_parts(size, link.shape))
@@ -198,13 +229,18 @@ def prepare(model: ChannelGenerator, link: Link | Cell) -> PreparedModel:
 Preparing = Callable[[Link | Cell], PreparedModel]
 
 
+@one_call()
 def _covariance(model: ChannelGenerator, link: Any, lag_s: float, prepared: Preparing) -> Array:
     if is_list(link):
-        return lists.covariances(model, checked_list(link), lag_s)
+        shortcut = supplies(model, "covariance_links", *_DEFINING, "covariance", "realize")
+        return lists.covariances(
+            model, checked_list(link), fields.real().on("lag_s", lag_s), shortcut
+        )
     lag_s = check_covariance(link, lag_s)
     return prepared(link).covariance(lag_s)
 
 
+@one_call()
 def _realize(
     model: ChannelGenerator,
     link: Any,
@@ -214,16 +250,21 @@ def _realize(
     prepared: Preparing,
 ) -> Fading:
     size = fields.integer(1, optional=True).on("size", size)
-    precision, source = backend.complex_dtype(dtype), streams.generator(rng)
-
-    def realized(one: PreparedModel) -> Fading:
-        fading = one.realize(size or 1, source, precision)
+    precision, source, count = backend.complex_dtype(dtype), streams.generator(rng), size or 1
+    if not (is_list(link) or isinstance(link, Cell)):
+        with single_blas():
+            fading = prepared(link).realize(count, source, precision)
         return fading if size else fading.unbatched()
 
-    with single_blas():
-        if not is_list(link):
-            return realized(prepared(link))
-        return Joined.listed(lists.each(checked_list(link), lambda x: realized(prepare(model, x))))
+    def one(own: Link | Cell, rng: np.random.Generator) -> Fading:
+        return prepare(model, own).realize(count, rng, precision)
+
+    links = link if isinstance(link, Cell) else checked_list(link)
+    shortcut = supplies(model, "realize_links", *_DEFINING, "realize")
+    layout = lists.realisation(
+        model, links, count, streams.root_seed(source), precision, shortcut, one
+    )
+    return fading_of(layout if size else attrs.evolve(layout, batch_shape=layout.batch_shape[:-1]))
 
 
 def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: object) -> PreparedModel:
@@ -232,18 +273,18 @@ def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: objec
     elif isinstance(link, Link) and (simple := simplified(model, link)) is not link:
         whole: PreparedModel = restored(model, _kept(memo, model, simple, *more), link, simple)
         return whole
-    # A plain class can be changed after it was used, so its attributes are part of the key.
-    prepared = memo(model, link, *more, *vars(model).values())
+    with one_call():
+        prepared = memo(model, link, *more)
     if prepared.estimated:
         estimates.note()
     return prepared
 
 
-def _on_cell(model: ChannelGenerator, cell: Cell, *_: object) -> PreparedModel:
+def _on_cell(model: ChannelGenerator, cell: Cell) -> PreparedModel:
     return PreparedCell(cell, lists.each(cell.links, lambda link: prepare(model, link)))
 
 
-def _set_up(model: PreparedGenerator, link: Link, *_: object) -> PreparedModel:
+def _set_up(model: PreparedGenerator, link: Link) -> PreparedModel:
     with single_blas(), backend.numpy_only(), estimates.watching() as used:
         prepared = model.on_link(link)
     if not (isinstance(prepared, PreparedModel) and prepared.shape == link.shape):
@@ -251,7 +292,7 @@ def _set_up(model: PreparedGenerator, link: Link, *_: object) -> PreparedModel:
             f"{type(model).__name__}.on_link returned {brief(prepared)}. Return a PreparedModel "
             "for the link."
         )
-    return Estimated(prepared) if used and not prepared.estimated else prepared
+    return Changed(prepared, estimated=True) if used and not prepared.estimated else prepared
 
 
 def _on_link(model: object, link: Link | Cell) -> PreparedModel:
@@ -264,9 +305,7 @@ def _own(model: object) -> frozenset[str]:
     return frozenset(m for m in members if supplier(model, m) not in (None, PreparedGenerator))
 
 
-def _assemble(
-    model: ChannelGenerator, link: Link, without: str | None, *_: object
-) -> PreparedModel:
+def _assemble(model: ChannelGenerator, link: Link, without: str | None) -> PreparedModel:
     own, parent = _own(model) - {without}, None
     intact = supplier(model, "draw") is PreparedGenerator and not supplies(model, "sample")
     if isinstance(model, PreparedGenerator):
@@ -278,7 +317,7 @@ def _assemble(
         other_taps = "realize" in own and not np.array_equal(inner.delays_s, parent.delays_s)
         inner = inner if other_taps else parent
     elif parent and parent.estimated:
-        inner = Estimated(inner)
+        inner = Changed(inner, estimated=True)
     return Declared(inner, model, own) if own else inner
 
 
@@ -288,8 +327,3 @@ def _prepared(model: ChannelGenerator, link: Link | Cell, without: str | None) -
 
 
 _SET_UP, _ASSEMBLED, _CELLS = Memo(_set_up, 8), Memo(_assemble, 8), Memo(_on_cell, 4)
-_GENERAL: dict[str, Callable[..., Any]] = {
-    "draw": PreparedGenerator.draw,
-    "on_link": prepare,
-    **{name: getattr(ChannelGenerator, name) for name in _SHORTCUTS},
-}

@@ -6,25 +6,28 @@ unless the model `handles` it. Cells and lists are taken apart.
 
 import functools
 import math
-from collections.abc import Callable, Container
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 
 from chanfw.base import Memo, UnsupportedLinkError
+from chanfw.base.members import written_members
 from chanfw.fading.fading import Fading
-from chanfw.generators.carrier import AtCarrier
-from chanfw.generators.prepared import Gained, PreparedModel
-from chanfw.link.cell import Cell, is_list
+from chanfw.generators.prepared import Changed, PreparedModel
 from chanfw.link.link import Link
 from chanfw.link.squint import Squint
-from chanfw.numerics.buffers import room_for
+from chanfw.link.table import LinkTable
+from chanfw.numerics.sandwich import Sandwich
 
-ROUTES = frozenset({"draw", "sample", "covariance", "realize", "on_link"})
+ROUTES = ("draw", "sample", "covariance", "realize", "on_link")
+
+SHORTCUTS = ("draw_links", "covariance_links", "realize_links")
 
 # For each part, the members that must know of it.
 _CONCERNED = {
-    "distance": (*ROUTES, "modes", "draw_links"),
+    "distance": (*ROUTES, "modes", *SHORTCUTS),
+    "polarisation_matrix": (*ROUTES, "modes", *SHORTCUTS),
     "beam_squint": ("on_link",),
     "tx_doppler_spectrum": ("covariance", "realize"),
 }
@@ -35,7 +38,7 @@ _BASES = "chanfw.generators."  # where the base classes are
 def handles(kind: type, part: str) -> bool:
     """Tell whether a model's class declares a part, no higher up than the members that meet it."""
     for cls in kind.__mro__:
-        own = {name for name, member in vars(cls).items() if not hasattr(member, "stands_in")}
+        own = set(written_members(cls))
         base = cls.__module__.startswith(_BASES)
         if part == "beam_squint" and not base and own & {"draw", "sample", "realize"}:
             return False  # only a prepared model has a way to squint
@@ -57,52 +60,35 @@ def _refuse(model: object, part: str, remedy: str) -> None:
 _without: Memo[Link] = Memo(lambda link, squint: link.replace(gain_db=0, beam_squint=squint), 64)
 
 
-def simplified(model: object, link: Link) -> Link:
-    """Return the link that a model's members get, or refuse it."""
+def check_handled(model: object, link: Link | LinkTable) -> None:
+    """Refuse the parts of a link, or of a table's links, that a model does not know."""
+    if link.polarisation_matrices:
+        _refuse(model, "polarisation_matrix", "Use FixedPaths, Kronecker or Rays")
     if link.near:
         _refuse(model, "distance", "Use Kronecker or Rays, or leave the distance out")
     if link.tx_doppler_spectrum:
         _refuse(model, "tx_doppler_spectrum", "Use the reversed link, and reverse the realisation")
+
+
+def simplified(model: object, link: Link) -> Link:
+    """Return the link that a model's members get, or refuse it."""
+    check_handled(model, link)
     squint = link.beam_squint and handles(type(model), "beam_squint")  # type: ignore[arg-type]
     return _without(link, squint) if link.gain_db or squint != link.beam_squint else link
 
 
+def at_carrier(model: object, link: Link) -> Squint:
+    """Return the squint of a model that cannot follow the link's, and refuses other frequencies."""
+    return Squint.refused(type(model).__name__, link.squint_carrier_hz or 0)
+
+
 def restored(model: object, result: Any, link: Link, simple: Link, power: float = 0.5) -> Any:
     """Give a result on the `simple` link what was taken. Junk is left for the caller's checks."""
-    squints = link.beam_squint and not simple.beam_squint
+    refusal = at_carrier(model, link) if link.beam_squint != simple.beam_squint else None
+    amplitude = math.sqrt(link.gain)
     if isinstance(result, PreparedModel):
-        result = AtCarrier(result, link, model) if squints else result
-        return Gained(result, link) if link.gain_db else result
+        return Changed(result, Sandwich(link.shape, amplitude, None), link=link, squint=refusal)
     if isinstance(result, Fading):
-        refusal = Squint.refused(type(model).__name__, link.squint_carrier_hz or 0)
-        return (result.with_squint(refusal) if squints else result).transformed(
-            math.sqrt(link.gain)
-        )
+        return (result.with_squint(refusal) if refusal else result).transformed(amplitude)
     numbers = np.asarray(result)
     return numbers * link.gain**power if numbers.dtype.kind in "biufc" else result
-
-
-@functools.lru_cache(maxsize=1024)
-def shielded(member: Callable[..., Any], route: str, general: Callable[..., Any]) -> Any:
-    """Return a member that takes any link, and leaves cells and lists to `general`."""
-
-    @functools.wraps(member)
-    def answer(model: object, *arguments: Any, **options: Any) -> Any:
-        link = arguments[0] if arguments else options.get("link")
-        if isinstance(link, Cell) or is_list(link):
-            return general(model, *arguments, **options)
-        if route == "sample" and (out := options.pop("out", None)) is not None:
-            # The member may not know `out`.
-            drawn = np.asarray(answer(model, *arguments, **options))
-            room_for("The sample", drawn.shape, drawn.dtype, "", out)[...] = drawn
-            return out
-        if not isinstance(link, Link) or (simple := simplified(model, link)) is link:
-            return member(model, *arguments, **options)
-        if arguments:
-            result = member(model, simple, *arguments[1:], **options)
-        else:
-            result = member(model, **options | {"link": simple})
-        return restored(model, result, link, simple, 1 if route == "covariance" else 0.5)
-
-    answer.__name__ = route  # by which a bound method is pickled
-    return answer

@@ -10,12 +10,14 @@ from numpy.typing import DTypeLike
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, Memo, derived, lazy
 from chanfw.numerics import backend, mirrors, products, streams
-from chanfw.numerics.hermitian import eigenmodes, unstacked
+from chanfw.numerics.hermitian import eigenmodes, is_unit, stacked, unit_matrix, unstacked
 from chanfw.numerics.threads import blocks
 
 _DENSE = 2**12  # up to this many entries, one matrix does both ends' work faster than two
 _TILE, _VECTOR = 2**13, 2**9  # entries of a matrix and of a vector, beyond which BLAS is quicker
 _TRIANGULAR = range(5, 129)  # antennas at an end, for which such a factor repays its set-up
+
+_BASIS = fields.Check(fields.array(2, complex).on, is_plain=is_unit)
 
 
 @attrs.frozen(eq=False)
@@ -25,8 +27,8 @@ class Modes:
     With `tx=None`, the columns of `rx` are modes of the whole vec H, and `powers` is one column.
     """
 
-    rx: Array = attrs.field(validator=fields.array(2, complex))
-    tx: Array | None = attrs.field(validator=fields.array(2, complex, optional=True))
+    rx: Array = attrs.field(validator=_BASIS)
+    tx: Array | None = attrs.field(validator=fields.Check(_BASIS.on, True, is_plain=is_unit))
     powers: Array = attrs.field(validator=fields.array(2, low=0))
 
     def __attrs_post_init__(self) -> None:
@@ -52,6 +54,8 @@ class Modes:
     def scaled(self, gain: float) -> Self:
         """Return these modes with more or less power, and without rows or columns of none."""
         rows, columns = self.powers.max(axis=1) > 0, self.powers.max(axis=0) > 0
+        if rows.all() and columns.all():
+            return type(self)(self.rx, self.tx, gain * self.powers)
         rows[0] |= not rows.any()
         columns[0] |= not columns.any()
         tx = None if self.tx is None else self.tx[:, columns]
@@ -61,12 +65,14 @@ class Modes:
     def unitary(self) -> bool:
         """Whether both bases have orthonormal columns."""
         return self.tx is not None and all(
-            abs(basis.conj().T @ basis - np.eye(basis.shape[1])).max() < 1e-10
+            is_unit(basis) or abs(basis.conj().T @ basis - np.eye(basis.shape[1])).max() < 1e-10
             for basis in (self.rx, self.tx)
         )
 
     def covariance(self) -> Array:
         """Return E[vec H · vec Hᴴ]."""
+        if is_unit(self.rx) and is_unit(self.tx):
+            return np.diag(stacked(self.powers) + 0j)
         tx = np.ones((1, 1)) if self.tx is None else self.tx
         if len(tx) > len(self.rx):  # keep the larger end's matrices to as few as possible
             small, large, powers, axes = self.rx, tx, self.powers, (2, 0, 3, 1)
@@ -75,6 +81,11 @@ class Modes:
         pairs = np.einsum("ak,bk->abk", small, small.conj())
         joined = np.tensordot(pairs, (large * powers[:, None]) @ large.conj().T, 1)
         return joined.transpose(axes).reshape(len(tx) * len(self.rx), -1)
+
+
+def white_modes(shape: tuple[int, int], power: float = 1) -> Modes:
+    """Return independent entries of one power."""
+    return Modes(unit_matrix(shape[0]), unit_matrix(shape[1]), np.full(shape, power))
 
 
 def separable_modes(rx: Array, tx: Array) -> Modes:
@@ -89,6 +100,7 @@ class Mixer:
     def __init__(self, modes: Modes, shape: tuple[int, int]) -> None:
         self.modes, self.shape = modes, shape
         self.amplitude = np.sqrt(modes.powers)
+        self._white = is_unit(modes.rx) and is_unit(modes.tx) and modes.powers.size > 64
 
     @lazy
     def _dense(self) -> Array | None:
@@ -123,9 +135,9 @@ class Mixer:
         if not channels.flags.c_contiguous:
             channels[...] = self.draw(len(channels), rng, channels.dtype)
             return
-        mixer = (isinstance(rng, streams.Unmatched) and self._quicker) or self
+        mixer = (isinstance(rng, streams.Unmatched) and not self._white and self._quicker) or self
         key, size = streams.new_key(rng), len(channels)
-        most = _VECTOR if self.modes.tx is None or 1 in self.shape else _TILE
+        most = 0 if self._white else _VECTOR if self.modes.tx is None or 1 in self.shape else _TILE
         if size >= 64 and 1 < math.prod(self.shape) <= most and (compiled := backend.kernels()):
             _MIXINGS(mixer, compiled, channels.dtype).fill(key, channels)
         else:
@@ -136,6 +148,9 @@ class Mixer:
         """Return shape (size, rx, tx) for numbers of shape (size, modes)."""
         size, dtype, real = len(numbers), numbers.dtype, numbers.real.dtype
         channels = np.empty((size, *self.shape), dtype) if out is None else out
+        if self._white:
+            amplitude = self.amplitude.astype(real)
+            return np.asarray(np.multiply(numbers.reshape(channels.shape), amplitude, out=channels))
         if self._dense is not None or self.modes.tx is None:
             dense = np.asarray(self._dense, dtype)
             np.matmul(numbers, dense, out=channels.reshape(size, dense.shape[1]))

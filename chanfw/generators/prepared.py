@@ -5,20 +5,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.base import Array, ChanfwError, lazy, limits, returned
+from chanfw.base import Array, lazy, limits, returned
 from chanfw.fading.fading import Fading
 from chanfw.generators import estimates
 from chanfw.generators.taps import Taps
 from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Lines
-from chanfw.link.views import Wave
+from chanfw.link.squint import Squint
+from chanfw.link.views import Wave, checked_waves
 from chanfw.numerics import singular, streams
 from chanfw.numerics.hermitian import stacked
 from chanfw.numerics.sandwich import Sandwich
@@ -94,6 +94,11 @@ class PreparedModel(ABC):
         return False
 
     @property
+    def fades(self) -> bool:
+        """Whether trials can differ. If they cannot, metrics evaluate one for all."""
+        return True
+
+    @property
     def mode_powers(self) -> Array | None:
         """Ω, if a scenario's trials have the singular values of √Ω ∘ `complex_normal(rng=rng)`."""
         return None
@@ -157,32 +162,56 @@ class PreparedModel(ABC):
         self, left: ArrayLike | None = None, right: ArrayLike | None = None
     ) -> "PreparedModel":
         """Return the model left · H · right, for square matrices or numbers."""
-        return _Transformed(self, left, right)
+        return Changed(self, Sandwich(self.shape, left, right))
 
     def plus(self, wave: Wave | None, *more: Wave) -> "PreparedModel":
         """Return the model with waves added. `None` adds nothing."""
         waves = more if wave is None else (wave, *more)
-        return _Plus(self, waves) if waves else self
+        return Changed(self, waves=waves) if waves else self
 
 
-class Wrapper(PreparedModel):
-    """Another prepared model, of which a subclass changes some members."""
+class Changed(PreparedModel):
+    """Another prepared model after a linear `change`, and with `waves` added to that.
 
-    def __init__(self, inner: PreparedModel) -> None:
-        super().__init__(inner.link)
-        self.inner = inner
+    It may stand on another `link`, have a `squint` that refuses, or be marked as `estimated`.
+    """
+
+    def __init__(
+        self,
+        inner: PreparedModel,
+        change: Sandwich | None = None,
+        waves: Sequence[Wave] = (),
+        *,
+        link: Link | None = None,
+        squint: Squint | None = None,
+        estimated: bool = False,
+    ) -> None:
+        super().__init__(link or inner.link)
+        self.inner, self._change = inner, change or Sandwich(self.shape, None, None)
+        self._added = checked_waves(waves, self.shape, len(inner.delays_s)) if waves else ()
+        self._sum = np.asarray(sum(wave.matrix for wave in self._added))
+        self._squint, self._estimated = squint, estimated
+        self._gain = None if waves else self._change.power_gain
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        return self.inner.taps(size, rng, dtype)
+        for block in self.inner.taps(size, rng, dtype):
+            yield block._replace(squint=self._squint or block.squint).changed(self._change)
+        for wave in self._added:
+            fixed = np.broadcast_to(wave.matrix.astype(dtype), (size, 1, *self.shape))
+            squint = wave.squint and wave.squint.then(lambda each: each[:, None, None])
+            yield Taps(self.delays_s[[wave.tap]], fixed, squint=squint)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
-        return self.inner.realize(size, rng, dtype)
+        fading = self.inner.realize(size, rng, dtype)
+        fading = fading.with_squint(self._squint) if self._squint else fading
+        fading = fading.transformed(*self._change.factors)
+        return fading.plus(*self._added) if self._added else fading
 
     @override
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
-        return self.inner.tap_covariance(index, lag_s)
+        return self._change.covariance(self.inner.tap_covariance(index, lag_s))
 
     @property
     @override
@@ -192,27 +221,47 @@ class Wrapper(PreparedModel):
     @property
     @override
     def waves(self) -> tuple[Wave, ...]:
-        return self.inner.waves
+        return (*(wave.changed(self._change) for wave in self.inner.waves), *self._added)
 
     @property
     @override
     def exact(self) -> bool:
-        return self.inner.exact
+        with estimates.watching() as used:  # the product with an estimated mean is one too
+            exact = self.inner.exact and (not self._added or bool(self.waves))
+        return exact and not (self._estimated or (self._added and used))
 
     @property
     @override
     def estimated(self) -> bool:
-        return self.inner.estimated
+        return self._estimated or self.inner.estimated
 
     @property
     @override
     def gaussian(self) -> bool:
-        return self.inner.gaussian
+        return self.inner.gaussian and not self._added
+
+    @property
+    @override
+    def fades(self) -> bool:
+        return self.inner.fades
 
     @property
     @override
     def mode_powers(self) -> Array | None:
-        return self.inner.mode_powers
+        if self._gain is None or (powers := self.inner.mode_powers) is None:
+            return None
+        return self._gain * powers
+
+    @property
+    @override
+    def members(self) -> tuple[PreparedModel, ...]:
+        """A cell keeps its users under a change that does not mix their antennas."""
+        if isinstance(cell := self.link, Cell):
+            users = list(self.inner.members)
+            changes = [self._change.within(*cell.place(user)) for user in range(len(users))]
+            if [c.after for c in changes] == [own.shape for own in users] and not self._added:
+                return tuple(map(Changed, users, changes))
+        return (self,)
 
     @property
     @override
@@ -221,69 +270,15 @@ class Wrapper(PreparedModel):
 
     @override
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        return self.inner.draw(size, rng, dtype)
+        channels = self._change(self.inner.draw(size, rng, dtype))
+        return channels + self._sum.astype(dtype) if self._added else channels
 
     @override
-    def singular_values(
-        self, size: int, rng: np.random.Generator, dtype: DTypeLike
-    ) -> SingularValues | None:
-        return self.inner.singular_values(size, rng, dtype)
-
-    @override
-    def covariance(self, lag_s: float = 0) -> Array:
-        return self.inner.covariance(lag_s)
-
-    @override
-    def doppler(self, index: int) -> Doppler:
-        return self.inner.doppler(index)
-
-    @override
-    def for_workers(self) -> PreparedModel:
-        light = copy.copy(self)
-        light.inner = self.inner.for_workers()
-        vars(light).pop("link", None)
-        return light
-
-
-class _Transformed(Wrapper):
-    def __init__(
-        self, inner: PreparedModel, left: ArrayLike | None, right: ArrayLike | None
-    ) -> None:
-        super().__init__(inner)
-        self._factors, self._change = (left, right), Sandwich(self.shape, left, right)
-        self._gain = self._change.power_gain
-
-    @override
-    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        for block in self.inner.taps(size, rng, dtype):
-            yield block.changed(self._change)
-
-    @override
-    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
-        return self.inner.realize(size, rng, dtype).transformed(*self._factors)
-
-    @override
-    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
-        return self._change.covariance(self.inner.tap_covariance(index, lag_s))
-
-    @property
-    @override
-    def waves(self) -> tuple[Wave, ...]:
-        change = self._change
-        return tuple(
-            attrs.evolve(w, matrix=change(w.matrix + 0j), squint=w.squint and w.squint.then(change))
-            for w in self.inner.waves
-        )
-
-    @property
-    @override
-    def mode_powers(self) -> Array | None:
-        powers = self.inner.mode_powers
-        return None if powers is None or self._gain is None else self._gain * powers
-
-    @override
-    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        return self._change(self.inner.draw(size, rng, dtype))
+    def fill(self, channels: Array, rng: np.random.Generator) -> None:
+        self.inner.fill(channels, rng)
+        self._change(channels, out=channels)
+        if self._added:
+            channels += self._sum.astype(channels.dtype)
 
     @override
     def singular_values(
@@ -291,87 +286,25 @@ class _Transformed(Wrapper):
     ) -> SingularValues | None:
         if self._gain is None or (values := self.inner.singular_values(size, rng, dtype)) is None:
             return None
-        return singular.Scaled(values, self._gain)
+        return values if self._gain == 1 else singular.Scaled(values, self._gain)
 
     @override
     def covariance(self, lag_s: float = 0) -> Array:
-        return self._change.covariance(self.inner.covariance(lag_s))
+        if self._estimated:
+            estimates.note()
+        matrix = self._change.covariance(self.inner.covariance(lag_s))
+        if not self._added:
+            return matrix
+        before = (waves := self.waves)[: -len(self._added)]
+        return np.asarray(matrix + (wave_covariance(waves, lag_s) - wave_covariance(before, lag_s)))
 
     @override
     def doppler(self, index: int) -> Doppler:
         # Unless all waves gain alike, the factors weight their shifts anew.
-        return super().doppler(index) if self._gain else PreparedModel.doppler(self, index)
-
-
-class Gained(_Transformed):
-    """A model on a link with a gain, from the `inner` one on the same link without."""
-
-    def __init__(self, inner: PreparedModel, link: Link) -> None:
-        self._amplitude = math.sqrt(link.gain)
-        super().__init__(inner, self._amplitude, None)
-        self.link = link
+        return self.inner.doppler(index) if self._change.power_gain else super().doppler(index)
 
     @override
-    def fill(self, channels: Array, rng: np.random.Generator) -> None:
-        self.inner.fill(channels, rng)
-        channels *= self._amplitude
-
-    @override
-    def covariance(self, lag_s: float = 0) -> Array:
-        return self._amplitude**2 * self.inner.covariance(lag_s)
-
-
-class _Plus(Wrapper):
-    gaussian, mode_powers = False, None
-
-    def __init__(self, inner: PreparedModel, waves: Sequence[Wave]) -> None:
-        super().__init__(inner)
-        self._waves = tuple(fields.instance(Wave).on("wave", wave) for wave in waves)
-        matrix, tap = fields.array(2, complex), fields.integer(0, len(self.delays_s) - 1)
-        for wave in waves:
-            if (shape := matrix.on("wave.matrix", wave.matrix).shape) != self.shape:
-                raise ChanfwError(f"wave.matrix has shape {shape}. Give shape {self.shape}.")
-            tap.on("wave.tap", wave.tap)
-        self._sum = np.asarray(sum(wave.matrix for wave in waves))
-
-    @override
-    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        yield from self.inner.taps(size, rng, dtype)
-        for wave in self._waves:
-            fixed = np.broadcast_to(wave.matrix.astype(dtype), (size, 1, *self.shape))
-            squint = wave.squint and wave.squint.then(lambda each: each[:, None, None])
-            yield Taps(self.delays_s[[wave.tap]], fixed, squint=squint)
-
-    @override
-    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
-        return self.inner.realize(size, rng, dtype).plus(*self._waves)
-
-    @property
-    @override
-    def waves(self) -> tuple[Wave, ...]:
-        return (*self.inner.waves, *self._waves)
-
-    @property
-    @override
-    def exact(self) -> bool:
-        with estimates.watching() as used:
-            return self.inner.exact and bool(self.waves) and not used
-
-    @override
-    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
-        return np.asarray(self.inner.draw(size, rng, dtype) + self._sum.astype(dtype))
-
-    @override
-    def fill(self, channels: Array, rng: np.random.Generator) -> None:
-        self.inner.fill(channels, rng)
-        channels += self._sum.astype(channels.dtype)
-
-    @override
-    def singular_values(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> None:
-        return None
-
-    @override
-    def covariance(self, lag_s: float = 0) -> Array:
-        before = self.inner.covariance(lag_s)
-        added = wave_covariance(self.waves, lag_s) - wave_covariance(self.inner.waves, lag_s)
-        return np.asarray(before + added)
+    def for_workers(self) -> PreparedModel:
+        light = copy.copy(self)
+        vars(light).update(link=None, inner=self.inner.for_workers())
+        return light

@@ -26,6 +26,11 @@ def require_own_statistics(model: object, link: Link) -> None:
     for end in link.ends:
         require_bare(model, link, end, "it has spatial statistics of its own")
         end.require_plain(type(model).__name__)
+    if link.polarisation_matrices:
+        raise UnsupportedLinkError(
+            f"{type(model).__name__} cannot model the link's polarisation matrices, because it has "
+            "spatial statistics of its own. Leave them out."
+        )
 
 
 def check_shape(name: str, given: tuple[int, ...], link: Link) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw.base import Array, limits
-from chanfw.fading.fading import Fading, matrix_waves
+from chanfw.fading.fading import Fading
+from chanfw.fading.lines import Part
+from chanfw.fading.sinusoids import matrix_waves
 from chanfw.link.link import Link
 from chanfw.link.squint import Squint
 
@@ -74,10 +76,9 @@ def still_fading(
 ) -> Fading:
     """Return the realisations that keep these taps for ever."""
     check_realization((size, len(delays_s), *link.shape))
+    still = np.zeros((size, 1))
     parts = [
-        matrix_waves(
-            int(np.searchsorted(delays_s, delay)), np.zeros((size, 1)), values.reshape(size, 1, -1)
-        )
+        Part.of_tap(int(np.searchsorted(delays_s, delay)), matrix_waves(still, values), link.shape)
         for delay, values in by_delay(blocks, size, dtype).items()
     ]
     return Fading(parts, delays_s, link.shape, size, dtype)

@@ -11,7 +11,7 @@ from chanfw import fields
 from chanfw.base import Array, ChanfwError, located
 from chanfw.io.access import PathLike, as_path, read_text
 from chanfw.io.path_tables import Record
-from chanfw.link.traced import Traced
+from chanfw.link.cluster_table import ClusterTable
 
 _KEYS = ("Gain", "Delay", "Phase", "AODAZ", "AOAAZ", "AODEL", "AOAEL")
 
@@ -51,7 +51,7 @@ def _steps(values: Any) -> list[Any]:
 
 def _paths(
     place: str, content: dict[str, Any], step: int, zenith: bool, carrier_hz: float | None
-) -> tuple[Traced, float] | None:
+) -> tuple[ClusterTable, float] | None:
     found: dict[str, Array] = {}
     with located(place):
         for key in (key for key in _KEYS if key != "Phase" or "phase" in content):
@@ -67,7 +67,7 @@ def _paths(
         phases = np.degrees(found["Phase"]) - 360 * (found["Delay"] * (carrier_hz or 0) % 1)
     up = [90 - found[key] if zenith else found[key] for key in ("AODEL", "AOAEL")]
     powers = 10 ** ((gains - gains.max()) / 10)
-    paths = Traced(powers, found["Delay"], phases, found["AODAZ"], found["AOAAZ"], *up)
+    paths = ClusterTable(powers, found["Delay"], phases, found["AODAZ"], found["AOAAZ"], *up)
     return paths, float(gains.max())
 
 

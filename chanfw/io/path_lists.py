@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import ChanfwError, located
@@ -14,7 +12,7 @@ from chanfw.io.nist import is_json, nist_records
 from chanfw.io.path_tables import Record, Units, table_records
 from chanfw.link.link import Link
 from chanfw.link.numbered import NumberedLinks
-from chanfw.link.traced import with_total
+from chanfw.link.traced import traced_links
 
 _TABLE_OPTIONS = (
     "angle_unit",
@@ -52,12 +50,12 @@ def _link(
             f"there are {len(record.steps)} time steps. Choose one with step=, from 0."
         )
     found = record.steps[int(fields.integer(0, len(record.steps) - 1).on("step", step or 0))]()
-    if found is None or not found[0].powers.any():
+    if found is None or not found[0].power.any():
         return None
     paths, level_db = found
-    if fields.instance(bool).on("absolute", absolute):
-        options = with_total(options, level_db + 10 * np.log10(paths.powers.sum()))
-    return paths.link(tx, rx, line_of_sight, options)
+    level = level_db if fields.instance(bool).on("absolute", absolute) else None
+    link: Link = traced_links(tx, rx, paths, [len(paths)], level, line_of_sight, options)[0]
+    return link
 
 
 def read_paths(

@@ -12,8 +12,8 @@ from chanfw.io.access import PathLike
 from chanfw.io.profiles import POWER
 from chanfw.io.table import GAP, Table
 from chanfw.io.table_layout import read_table
-from chanfw.link.link import ENDS
-from chanfw.link.traced import Traced
+from chanfw.link.cluster import ENDS
+from chanfw.link.cluster_table import ClusterTable
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _NONE_DB = -250  # tracers write this, or less, where there is no path
@@ -26,7 +26,7 @@ class Record(NamedTuple):
     """
 
     name: str
-    steps: Sequence[Callable[[], tuple[Traced, float] | None]]
+    steps: Sequence[Callable[[], tuple[ClusterTable, float] | None]]
 
 
 def _spellings(end: str, angles: str) -> list[str]:
@@ -177,7 +177,7 @@ def _powers(table: Table, level: str, unit: str | None) -> tuple[Array, Array | 
     return table.powers(level, unit), None
 
 
-def _paths(table: Table, level: str, units: Units) -> Traced:
+def _paths(table: Table, level: str, units: Units) -> ClusterTable:
     (powers, phases), delays = _powers(table, level, units.power), np.zeros(len(table))
     if "phase" in table:
         phases = table.degrees("phase", units.angle, cyclic=True)
@@ -200,13 +200,13 @@ def _paths(table: Table, level: str, units: Units) -> Traced:
             found[f"{end}_elevation_deg"] = table.elevation_deg(
                 elevation, units.angle, units.vertical
             )
-    return Traced(powers, delays, phases, **found)
+    return ClusterTable(powers, delays, phases, **found)
 
 
-def _chosen(paths: Traced | None, rows: Array) -> tuple[Traced, float] | None:
+def _chosen(paths: ClusterTable | None, rows: Array) -> tuple[ClusterTable, float] | None:
     if paths is None or not len(rows):
         return None
-    return Traced._make(None if each is None else each[rows] for each in paths), 0.0
+    return paths[rows], 0.0
 
 
 def table_records(

@@ -11,7 +11,11 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, is_same
 from chanfw.base import Array, ChanfwError, Component, brief, frozen, keywords
-from chanfw.link.link import ENDS, Link
+from chanfw.base.caches import derived_from_fields
+from chanfw.link.cluster import ENDS
+from chanfw.link.link import Link
+from chanfw.link.table import LinkTable
+from chanfw.link.traced import TracedLinks
 
 OF_LINK = frozenset({*keywords(Link), *ENDS})
 
@@ -91,10 +95,10 @@ class Cell(Component):
         own = self.antennas[user]
         return (slice(None), own) if self.uplink else (own, slice(None))
 
-    @fields.derived
+    @derived_from_fields
     def delays_s(self) -> Array:
         """The distinct delays of all links, in rising order."""
-        return frozen(np.unique([c.delay_s for link in self.links for c in link.clusters]))
+        return frozen(np.unique(np.concatenate([link.delays_s for link in self.links])))
 
     @property
     def moving(self) -> bool:
@@ -114,14 +118,18 @@ def is_list(given: object) -> bool:
     return hasattr(given, "__iter__") and not isinstance(given, str | dict | Link | Cell | type)
 
 
-def checked_list(given: Any) -> tuple[Link | Cell, ...]:
+def checked_list(given: Any) -> Sequence[Any]:
     """Return a list of links, or of cells, that all have one shape."""
-    links: tuple[Link | Cell, ...] = fields.sequence(LINK_OR_CELL).on("links", given)
-    shape = links[0].shape
+    if isinstance(given, TracedLinks | LinkTable):
+        return given
+    links: tuple[Any, ...] = fields.sequence(LINK_OR_CELL).on("links", given)
+    shape, seen = links[0].shape, set()
     for index, link in enumerate(links):
-        if link.shape != shape:
+        arrays = (id(link.rx), id(link.tx)) if isinstance(link, Link) else index
+        if arrays not in seen and link.shape != shape:
             raise ChanfwError(
                 f"links[{index}] has shape {link.shape}, but links[0] has {shape}. Give links "
                 "with equal antenna counts, or call once for each shape."
             )
+        seen.add(arrays)
     return links

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import attrs
 
 from chanfw import fields
-from chanfw.base import Component, limits
+from chanfw.base import Array, ChanfwError, Component, array_like, limits
 from chanfw.numerics.ranges import DISTANCE, Range, range_of
 from chanfw.spectra.base import AngularSpectrum
 
@@ -14,6 +14,16 @@ _UNIT = "Delays are in seconds: write 100 nanoseconds as 100e-9."
 DELAY = fields.real(0, limits.DELAY_S, hint=_UNIT)
 DURATION = fields.real(high=limits.DELAY_S, above=0, hint=_UNIT)
 SPECTRUM = fields.instance(AngularSpectrum, optional=True)
+XPR = fields.real(-100, 300, optional=True)
+ENDS = ("arrival", "departure")
+
+
+def check_polarisation(who: str, shape: object, wanted: object, xpr_db: object) -> None:
+    """Refuse polarisation matrices of a wrong shape, or beside a cross-polar ratio."""
+    if shape != wanted:
+        raise ChanfwError(f"{who}.polarisation has shape {shape}. Give shape {wanted}.")
+    if xpr_db is not None:
+        raise ChanfwError(f"{who} has both polarisation and xpr_db. Give just one.")
 
 
 @attrs.frozen(kw_only=True)
@@ -22,7 +32,9 @@ class Cluster(Component):
 
     No spectrum at an end means that the antennas there fade independently. `xpr_db` is the
     ratio of co-polar to cross-polar power; by default none crosses over. `phase_deg` is that of a
-    traced path, which `FixedPaths` keeps; in other models the cluster fades.
+    traced path, which `FixedPaths` keeps; in other models the cluster fades. In place of `xpr_db`,
+    `polarisation` has the path's amplitude from each transmit polarisation (columns) into each
+    receive one (rows), vertical first. A path that keeps its polarisation has diag(1, -1).
     """
 
     kind: ClassVar[str] = "cluster"
@@ -33,14 +45,24 @@ class Cluster(Component):
         default=1.0, validator=fields.real(0, hint="Powers are linear: 10 ** (dB / 10).")
     )
     delay_s: float = attrs.field(default=0.0, validator=DELAY)
-    xpr_db: float | None = attrs.field(
-        default=None, validator=fields.real(-100, 300, optional=True)
-    )
+    xpr_db: float | None = attrs.field(default=None, validator=XPR)
     phase_deg: float | None = attrs.field(default=None, validator=fields.real(optional=True))
+
+    polarisation: Array | None = attrs.field(
+        default=None,
+        converter=array_like,
+        validator=fields.array(2, complex, optional=True),
+        eq=fields.array_key,
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.polarisation is not None:
+            check_polarisation("Cluster", self.polarisation.shape, (2, 2), self.xpr_db)
 
     def reversed(self) -> Self:
         """Return it as the link in the other direction has it."""
-        return self.replace(departure=self.arrival, arrival=self.departure)
+        matrix = None if self.polarisation is None else self.polarisation.T
+        return self.replace(departure=self.arrival, arrival=self.departure, polarisation=matrix)
 
 
 @attrs.frozen

@@ -11,7 +11,9 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, modelled
 from chanfw.base import Array, ChanfwError, Component, frozen
-from chanfw.link.cluster import SPECTRUM, Cluster, LineOfSight
+from chanfw.base.caches import derived_from_fields
+from chanfw.link.cluster import ENDS, SPECTRUM, Cluster, LineOfSight
+from chanfw.link.cluster_table import ClusterTable, column, has_matrices, spectra_at_a_distance
 from chanfw.link.coherence import coherence_bandwidth, coherence_time
 from chanfw.link.doppler import DopplerSpectrum
 from chanfw.link.motion import Motion
@@ -21,14 +23,19 @@ from chanfw.link.views import End, Tap, Term, Wave, polarisation
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import unit_vectors
 from chanfw.spatial.matrix import METHOD
-from chanfw.spectra.angles import angles_of, is_near
-from chanfw.spectra.base import AngularSpectrum, relative
+from chanfw.spectra.angles import angles_of
+from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.mixture import Mixture
 
-ENDS = ("arrival", "departure")
 _MOTION = ("doppler_hz", "motion_deg", "motion_elevation_deg", "doppler_spectrum")
 _PAIRS = (("rx", "tx"), *((name, f"tx_{name}") for name in _MOTION))
 _DOPPLER = fields.real(0, 1e9)
+
+_CLUSTERS = fields.sequence(fields.instance(Cluster))
+
+
+def _clusters(name: str, value: Any) -> Any:
+    return value if isinstance(value, ClusterTable) else _CLUSTERS.on(name, value)
 
 
 @attrs.frozen(init=False)
@@ -51,7 +58,7 @@ class Link(Component):
 
     tx: ArrayGeometry = attrs.field(validator=fields.instance(ArrayGeometry))
     rx: ArrayGeometry = attrs.field(validator=fields.instance(ArrayGeometry))
-    clusters: Sequence[Cluster] = attrs.field(validator=fields.sequence(fields.instance(Cluster)))
+    clusters: Sequence[Cluster] = attrs.field(validator=fields.Check(_clusters))
     line_of_sight: LineOfSight | None = attrs.field(
         validator=fields.instance(LineOfSight, optional=True)
     )
@@ -126,7 +133,7 @@ class Link(Component):
 
     def __attrs_post_init__(self) -> None:
         len(self.tx), len(self.rx)
-        if not any(cluster.power for cluster in self.clusters):
+        if not column(self.clusters, "power").any():
             raise ChanfwError(
                 "The power of Link.clusters is all zeros. Give at least one positive power."
             )
@@ -136,10 +143,8 @@ class Link(Component):
 
     def _check_carriers(self) -> None:
         if carriers := self._carriers():
-            spectra = (getattr(cluster, end) for cluster in self.clusters for end in ENDS)
-            shells = (
-                shell for each in spectra if is_near(each) for shell in angles_of(each).shells()
-            )
+            near = map(angles_of, spectra_at_a_distance(self.clusters))
+            shells = (shell for each in near for shell in each.shells())
             parts = self.tx, self.rx, self.line_of_sight, *(shell.range for shell in shells)
             fields.same_carrier(*next(iter(carriers.items())), *parts)
         elif self.beam_squint:
@@ -151,7 +156,12 @@ class Link(Component):
         if spectra := {end: changes.pop(end) for end in ENDS if end in changes}:
             clusters = changes.get("clusters", self.clusters)
             changes["clusters"] = [cluster.replace(**spectra) for cluster in clusters]
-        return super().replace(**changes)
+        return type(self)(**super().parameters() | changes)
+
+    @override
+    def parameters(self) -> dict[str, Any]:
+        """Return the arguments that would make this link again."""
+        return super().parameters() | {"clusters": tuple(self.clusters)}
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -168,16 +178,16 @@ class Link(Component):
         """The spectrum of all clusters together at the receiver."""
         return self._spectrum("arrival")
 
-    @fields.derived
+    @derived_from_fields
     def delays_s(self) -> Array:
         """The distinct delays of the clusters, in rising order: one for each tap."""
-        return frozen(np.unique([cluster.delay_s for cluster in self.clusters]))
+        return frozen(np.unique(column(self.clusters, "delay_s")))
 
-    @fields.derived
+    @derived_from_fields
     def taps(self) -> tuple[Tap, ...]:
         """The clusters of each delay in `delays_s`."""
-        given = np.array([cluster.power for cluster in self.clusters])
-        powers = relative("The power of Link.clusters", given, len(given))
+        powers = (given := column(self.clusters, "power")) / given.max()
+        powers /= powers.sum()
         if self.line_of_sight:
             powers = powers / (1 + 10 ** (self.line_of_sight.k_factor_db / 10))
         members: dict[float, list[int]] = {}
@@ -218,19 +228,26 @@ class Link(Component):
         each = ((name, getattr(part, "carrier_hz", None)) for name, part in parts.items())
         return {f"Link.{name}carrier_hz": hertz for name, hertz in each if hertz}
 
-    @fields.derived
+    @derived_from_fields
     def near(self) -> bool:
         """Whether the line of sight, or any scatterer, is at a distance."""
         if self.line_of_sight and self.line_of_sight.range:
             return True
-        return any(is_near(c.arrival) or is_near(c.departure) for c in self.clusters)
+        return bool(spectra_at_a_distance(self.clusters))
+
+    @derived_from_fields
+    def polarisation_matrices(self) -> bool:
+        """Whether any cluster has a polarisation matrix."""
+        return has_matrices(self.clusters)
 
     def reversed(self) -> Self:
         """Return the same channel from the other end, whose H is the transpose."""
-        own = self.parameters()
+        own, clusters = super().parameters(), self.clusters
         swapped = {a: own[b] for pair in _PAIRS for a, b in (pair, pair[::-1])}
         return self.replace(
-            clusters=[cluster.reversed() for cluster in self.clusters],
+            clusters=clusters.reversed()
+            if isinstance(clusters, ClusterTable)
+            else [cluster.reversed() for cluster in clusters],
             line_of_sight=self.line_of_sight and self.line_of_sight.reversed(),
             **swapped,
         )
@@ -275,7 +292,9 @@ class Link(Component):
     @property
     def received_tap_powers(self) -> Array:
         """The mean of |H[i, j]|² in each tap, with gain, patterns, polarisation and coupling."""
-        if all(end.steering.plain for end in self.ends) and not self.near:
+        if all(end.steering.plain for end in self.ends) and not (
+            self.near or self.polarisation_matrices
+        ):
             return self.gain * self.tap_powers
         powers = np.array([Motion(self.ends, tap).power for tap in self.taps])
         powers[0] += 0 if self.direct is None else np.mean(abs(self.direct.matrix) ** 2)

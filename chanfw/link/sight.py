@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,17 +14,16 @@ from chanfw.numerics.phasors import frame, phasor
 from chanfw.numerics.ranges import Range, shortening
 
 # Facing each other, the ends' horizontal unit vectors are opposite.
-_FACING = np.array([1, -1])
+FACING = np.diag([1, -1])
 
 
-def plane_waves(ends: tuple[End, End], directions: Sequence[Array], scales: Array) -> Array:
+def _plane_waves(ends: tuple[End, End], directions: Sequence[Array], scales: Array) -> Array:
     """Return a_rx · a_txᵀ for each scale of the arrays, and unit vectors (3, 1) or (3, scales)."""
     rx, tx = (
         end.steering(np.broadcast_to(towards, (3, len(scales))).copy(), scale=scales)
         for end, towards in zip(ends, directions, strict=True)
     )
-    both = min(len(rx), len(tx))
-    return np.asarray(np.einsum("pas,p,pbs->sab", rx[:both], _FACING[:both], tx[:both]))
+    return np.asarray(np.einsum("pas,pq,qbs->sab", rx, FACING[: len(rx), : len(tx)], tx))
 
 
 def _spherical(ends: tuple[End, End], frames: list[Array], where: Range, scales: Array) -> Array:
@@ -42,7 +41,7 @@ def _spherical(ends: tuple[End, End], frames: list[Array], where: Range, scales:
         towards = (np.array([where.distance, 0, 0])[:, None, None] - closer) / lengths
         first = rx.gains(np.tensordot(frames[0].T, towards, 1))
         second = tx.gains(np.tensordot(frames[1].T, turned * towards, 1).swapaxes(1, 2))
-        pairs = zip(_FACING, first, second, strict=False)
+        pairs = zip(FACING.diagonal(), first, second, strict=False)
         gains = gains * sum(sign * one * other.T for sign, one, other in pairs)
     centres = sum(v.coordinates.mean(axis=0) @ f[0] for v, f in zip((rx, tx), frames, strict=True))
     matrices = gains * phasor(np.multiply.outer(scales, lead + centres))
@@ -56,7 +55,7 @@ def _matrices(
     frames, scales = _frames(sight), 1 + offsets_hz / carrier_hz
     if (where := sight.range) is None:
         directions = [axes[0, :, None] for axes in frames]
-        return np.asarray(math.sqrt(sight.share) * plane_waves(ends, directions, scales))
+        return np.asarray(math.sqrt(sight.share) * _plane_waves(ends, directions, scales))
     return np.asarray(math.sqrt(sight.share) * _spherical(ends, frames, where, scales))
 
 
@@ -71,13 +70,4 @@ def direct_wave(ends: tuple[End, End], sight: LineOfSight, squint_hz: float | No
     """Return the wave, which squints if a carrier is given."""
     at = functools.partial(_matrices, ends, sight, squint_hz or 1)
     shift = sum(end.velocity @ axes[0] for end, axes in zip(ends, _frames(sight), strict=True))
-    return Wave(at(np.zeros(1))[0], float(shift), squint=squint_of(ends, at, squint_hz))
-
-
-def squint_of(
-    ends: tuple[End, End], at: Callable[[Array], Array], carrier_hz: float | None
-) -> Squint | None:
-    """Return a wave's squint, if there is a carrier for it."""
-    if not carrier_hz:
-        return None
-    return Squint(at, sum(end.steering.reach for end in ends) / carrier_hz, carrier_hz)
+    return Wave(at(np.zeros(1))[0], float(shift), squint=Squint.across(ends, at, squint_hz))

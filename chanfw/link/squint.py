@@ -26,6 +26,14 @@ class Squint:
     carrier_hz: float
 
     @classmethod
+    def across(
+        cls, ends: Iterable[Any], at: Callable[..., Array], carrier_hz: float | None
+    ) -> "Squint | None":
+        """Return that of waves between two ends, if there is a carrier for it."""
+        reach = sum(end.steering.reach for end in ends) if carrier_hz else 0
+        return cls(at, reach / carrier_hz, carrier_hz) if carrier_hz else None
+
+    @classmethod
     def refused(cls, model: str, carrier_hz: float) -> "Squint":
         """Return that of a model which is known at the carrier alone."""
         return cls(functools.partial(_refuse, model), 0.0, carrier_hz)
@@ -39,7 +47,7 @@ class Squint:
 
     def then(self, change: Callable[[Array], Array]) -> "Squint":
         """Return it with its matrices changed."""
-        return attrs.evolve(self, at=functools.partial(_then, change, self.at))
+        return attrs.evolve(self, at=then(self.at, change))
 
     def check(self, name: str, lowest_hz: float) -> None:
         """Refuse an offset that reaches to 0 Hz."""
@@ -62,6 +70,11 @@ class Squint:
             else:
                 weights = interpolation.weights((own - low) / (span or 1), count)
                 yield index, low + span * interpolation.nodes(count), weights
+
+
+def then(function: Callable[..., Array], change: Callable[[Array], Array]) -> Callable[..., Array]:
+    """Return a function whose results are changed, in a form that can be pickled."""
+    return functools.partial(_then, change, function)
 
 
 def _then(change: Callable[[Array], Array], at: Callable[..., Array], *given: Any) -> Array:

@@ -1,86 +1,124 @@
 """Links of traced paths: a cluster of one plane wave for each."""
 
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
+from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import Array, ChanfwError, brief, limits
 from chanfw.base.values import check_keywords
-from chanfw.link.cluster import DELAY, Cluster, LineOfSight
+from chanfw.link.cluster import DELAY, LineOfSight
+from chanfw.link.cluster_table import ClusterTable, check_each, column
 from chanfw.link.link import Link
-from chanfw.spectra.discrete import Discrete
 
 _TOTAL = fields.real(-200, 200, hint="Gains are complex amplitudes, not dB. Scale them.")
 _ELEVATION = fields.real(-90, 90, hint="It is up from the horizon: 90° less the zenith angle.")
 
+_ANGLES = ("departure_deg", "arrival_deg", "departure_elevation_deg", "arrival_elevation_deg")
 
-class Traced(NamedTuple):
-    """Paths with linear powers. What is `None` is not known."""
 
-    powers: Array
-    delays_s: Array
-    phases_deg: Array | None = None
-    departure_deg: Array | None = None
-    arrival_deg: Array | None = None
-    departure_elevation_deg: Array | None = None
-    arrival_elevation_deg: Array | None = None
+@attrs.frozen(eq=False, repr=False)
+class TracedLinks(Sequence[Link]):
+    """Links that are `like` one link, but for their paths. Each is made only when asked for.
 
-    def link(
-        self, tx: ArrayGeometry, rx: ArrayGeometry, direct: bool, options: dict[str, Any]
-    ) -> Link:
-        """Return their link, with relative powers. If `direct`, the earliest is a line of sight."""
-        count = fields.integer(1, limits.RAYS).on("The number of paths", len(self.powers))
-        powers, phases = self.powers / (self.powers.max() or 1), self.phases_deg
-        if fields.instance(bool).on("line_of_sight", direct):
-            first = int(np.lexsort((-powers, self.delays_s))[0])
-            if not (powers[first] > 0 and (others := np.delete(powers, first).sum()) > 0):
-                raise ChanfwError("A line of sight needs power in the first path, and in another.")
-            angles = (0.0 if each is None else each[first] for each in self[3:])
-            sight = LineOfSight(10 * np.log10(powers[first] / others), *angles)
-            options = options | {"line_of_sight": sight}
-            powers[first] = 0  # its cluster stays, to hold its delay
-            phases = None if phases is None else phases - phases[first]
-        clusters = [
-            Cluster(
-                departure=_ray(self.departure_deg, self.departure_elevation_deg, i),
-                arrival=_ray(self.arrival_deg, self.arrival_elevation_deg, i),
-                power=float(powers[i]),
-                delay_s=float(self.delays_s[i]),
-                phase_deg=None if phases is None else float(phases[i]),
+    Link i has the `paths` from `starts[i]` to `starts[i + 1]`. `sight` has the first five
+    parameters of each line of sight.
+    """
+
+    like: Link
+    paths: ClusterTable
+    starts: Array
+    gain_db: Array
+    sight: Array | None
+
+    @override
+    def __len__(self) -> int:
+        return len(self.gain_db)
+
+    @override
+    def __getitem__(self, index: Any) -> Any:
+        if not (own := range(len(self))[index]) and isinstance(own, range):
+            return ()
+        if isinstance(own, range) and own.step != 1:
+            return [self[number] for number in own]
+        sight = None if self.sight is None else self.sight[index]
+        if isinstance(own, range):
+            starts = self.starts[own.start : own.stop + 1]
+            paths = self.paths[starts[0] : starts[-1]]
+            return TracedLinks(self.like, paths, starts - starts[0], self.gain_db[index], sight)
+        return self.like.replace(
+            clusters=self.paths[self.starts[own] : self.starts[own + 1]],
+            gain_db=self.gain_db[own],
+            line_of_sight=None if sight is None else LineOfSight(*sight),
+        )
+
+    @override
+    def __repr__(self) -> str:
+        rx, tx = self.like.shape
+        return f"<{len(self):,} links of {len(self.paths):,} traced paths, {rx} rx x {tx} tx>"
+
+
+def traced_links(
+    tx: ArrayGeometry,
+    rx: ArrayGeometry,
+    paths: ClusterTable,
+    counts: Sequence[int] | Array,
+    level_db: Array | float | None,
+    direct: bool,
+    options: dict[str, Any],
+) -> TracedLinks:
+    """Return links of so many paths each. If `direct`, a link's earliest is its line of sight.
+
+    `level_db` is what a power of 1 stands for. With `None`, each link's powers are relative.
+    """
+    fields.integer(1, limits.RAYS).on("The number of paths", int(np.max(counts)))
+    starts, link = np.append(0, np.cumsum(counts)), np.arange(len(counts)).repeat(counts)
+    gain_db = np.full(len(counts), fields.real().on("gain_db", options.get("gain_db", 0)))
+    if level_db is not None:
+        gain_db += level_db + 10 * np.log10(np.add.reduceat(paths.power, starts[:-1]))
+        check_each("The paths' total power in dB", gain_db.squeeze(), _TOTAL)
+    power = paths.power / np.maximum.reduceat(paths.power, starts[:-1])[link]
+    phase, sight = paths.phase_deg, None
+    if fields.instance(bool).on("line_of_sight", direct):
+        if paths.polarisation is not None:
+            raise ChanfwError(
+                "line_of_sight is true, but a LineOfSight has no polarisation matrix. Leave it "
+                "out, or give one number a path."
             )
-            for i in range(count)
-        ]
-        return Link(tx, rx, clusters, **options)
+        first = np.lexsort((-power, paths.delay_s, link))[starts[:-1]]
+        own, power[first] = power[first], 0  # its cluster stays, to hold its delay
+        others = np.add.reduceat(power, starts[:-1])
+        for index in np.flatnonzero((own == 0) | (others == 0)):
+            raise ChanfwError(
+                f"links[{index}]: " * (len(own) > 1)
+                + "A line of sight needs power in the first path, and in another."
+            )
+        angles = [column(paths, name)[first] for name in _ANGLES]
+        sight = np.nan_to_num(np.column_stack([10 * np.log10(own / others), *angles]))
+        phase = None if phase is None else phase - phase[first][link]
+    paths = attrs.evolve(paths, power=power, phase_deg=phase)
+    like = Link(tx, rx, paths[: starts[1]], **options | {"gain_db": gain_db[0]})
+    return TracedLinks(like, paths, starts, gain_db, sight)
 
 
-def with_total(options: dict[str, Any], total_db: float) -> dict[str, Any]:
-    """Return a link's options with the paths' power added to its gain."""
-    own = fields.real().on("gain_db", options.get("gain_db", 0))
-    return options | {"gain_db": _TOTAL.on("The paths' total power in dB", own + total_db)}
-
-
-def _ray(azimuth: Array | None, elevation: Array | None, index: int) -> Discrete | None:
-    if azimuth is None:
-        return None
-    own = slice(index, index + 1)
-    return Discrete(azimuth[own], None, np.zeros(1) if elevation is None else elevation[own])
-
-
-def _of_paths(name: str, given: ArrayLike | None, kept: Array, check: fields.Check) -> Any:
+def _of_paths(name: str, given: ArrayLike, kept: Array, check: fields.Check) -> Array:
     """Return a value for each path that is kept. The others may have anything."""
-    if given is None:
-        return None
     try:
-        values = np.broadcast_to(np.asarray(given).astype(float, casting="same_kind"), kept.shape)
+        real = np.ma.asarray(given).astype(float, casting="same_kind")
+        values = np.broadcast_to(np.ma.filled(real, np.nan), kept.shape)
     except (TypeError, ValueError):
+        count = " x ".join(map(str, kept.shape))
         raise ChanfwError(
-            f"{name} is {brief(given)}. Give a real number for each of the {len(kept)} gains."
+            f"{name} is {brief(given)}. Give a real number for each of the {count} gains."
         ) from None
-    each = zip(np.flatnonzero(kept), values[kept].tolist(), strict=True)
-    return np.array([v if check.is_plain(v) else check.on(f"{name}[{i}]", v) for i, v in each])
+    check_each(name, values, check, kept)
+    return np.asarray(values[kept])
 
 
 def link_from_paths(
@@ -95,7 +133,7 @@ def link_from_paths(
     *,
     line_of_sight: bool = False,
     **options: Any,
-) -> Link:
+) -> Any:
     """Return the link of traced paths, whose total power becomes its `gain_db`.
 
     `gains` are complex amplitudes at the carrier, between isotropic antennas at the arrays'
@@ -103,27 +141,38 @@ def link_from_paths(
     phases; other models let each path fade. With `line_of_sight` the earliest path fades in no
     model, and all phases count from its own. Further options go to `Link`.
 
+    Gains of shape (links, paths) give a sequence of links, which is held as arrays. With two more
+    axes, each path has a 2 × 2 polarisation matrix, as in `Cluster`. The other arrays broadcast.
+
     >>> import chanfw as cf
     >>> link = link_from_paths(cf.ULA(1), cf.ULA(2), [0.1, 0.1j], arrival_deg=[0, 30])
     >>> round(link.gain_db), cf.FixedPaths().sample(link, 1)[0, :, 0].round(9) + 0
     (-17, array([0.1+0.1j, 0. +0.j ]))
     """
     check_keywords(link_from_paths, options, Link)
-    amplitudes = fields.array(1, complex).on("gains", gains)
-    if not (kept := amplitudes != 0).any():
-        raise ChanfwError("gains is all zeros, so there is no path. Give at least one.")
-    anything, ends = fields.real(), []
-    for end, azimuth, elevation in (
-        ("departure", departure_deg, departure_elevation_deg),
-        ("arrival", arrival_deg, arrival_elevation_deg),
-    ):
-        if azimuth is None and elevation is not None:
-            raise ChanfwError(f"{end}_elevation_deg needs azimuths. Give {end}_deg too.")
-        ends.append(_of_paths(f"{end}_deg", azimuth, kept, anything))
-        ends.append(_of_paths(f"{end}_elevation_deg", elevation, kept, _ELEVATION))
-    peak, amplitudes = abs(amplitudes).max(), amplitudes[kept]
-    powers = (abs(amplitudes) / peak) ** 2
-    delays = _of_paths("delays_s", 0.0 if delays_s is None else delays_s, kept, DELAY)
-    paths = Traced(powers, delays, np.angle(amplitudes, deg=True), *ends[::2], *ends[1::2])
-    total_db = 20 * np.log10(peak) + 10 * np.log10(powers.sum())
-    return paths.link(tx, rx, line_of_sight, with_total(options, total_db))
+    given = np.ma.filled(gains, 0) if np.ma.isMaskedArray(gains) else gains
+    values = np.atleast_1d(fields.array(None, complex).on("gains", given))
+    if (polarised := values.ndim > 2) and (values.ndim > 4 or values.shape[-2:] != (2, 2)):
+        raise ChanfwError(
+            f"gains has shape {values.shape}. Give ([links,] paths), or ([links,] paths, 2, 2)."
+        )
+    amplitudes = np.linalg.norm(values, axis=(-2, -1)) / math.sqrt(2) if polarised else abs(values)
+    kept, peaks = amplitudes > 0, amplitudes.max(axis=-1, keepdims=True)
+    for index in np.flatnonzero(peaks == 0):
+        which = f"[{index}]" * (kept.ndim - 1)
+        raise ChanfwError(f"gains{which} is all zeros, so there is no path. Give at least one.")
+    angles = departure_deg, arrival_deg, departure_elevation_deg, arrival_elevation_deg
+    paths = ClusterTable(
+        ((amplitudes / peaks) ** 2)[kept],
+        _of_paths("delays_s", 0.0 if delays_s is None else delays_s, kept, DELAY),
+        np.zeros(kept.sum()) if polarised else np.angle(values[kept], deg=True),
+        polarisation=values[kept] / amplitudes[kept][:, None, None] if polarised else None,
+        **{
+            name: _of_paths(name, own, kept, _ELEVATION if "elevation" in name else fields.real())
+            for name, own in zip(_ANGLES, angles, strict=True)
+            if own is not None
+        },
+    )
+    counts, level_db = kept.sum(axis=-1).reshape(-1), 20 * np.log10(peaks.ravel())
+    links = traced_links(tx, rx, paths, counts, level_db, line_of_sight, options)
+    return links if kept.ndim == 2 else links[0]

@@ -1,11 +1,14 @@
 """The parts of a link as models read them."""
 
+from collections.abc import Callable, Sequence
+
 import attrs
 import numpy as np
 
+from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.steering import Steering
-from chanfw.base import Array, UnsupportedLinkError, frozen
+from chanfw.base import Array, ChanfwError, UnsupportedLinkError, frozen
 from chanfw.link.cluster import Cluster
 from chanfw.link.doppler import DopplerSpectrum
 from chanfw.link.squint import Squint
@@ -14,7 +17,7 @@ from chanfw.spectra.base import AngularSpectrum
 
 
 def _read_only(values: Array) -> Array:
-    return frozen(np.asarray(values).view())
+    return frozen(np.array(values))
 
 
 @attrs.frozen(eq=False)
@@ -79,6 +82,22 @@ class Wave:
     squint: Squint | None = attrs.field(default=None, repr=False)
     """On a link with beam squint, the matrix at other frequencies."""
 
+    def changed(self, change: Callable[[Array], Array]) -> "Wave":
+        """Return it with its matrix changed, at all frequencies."""
+        squint = self.squint and self.squint.then(change)
+        return attrs.evolve(self, matrix=change(self.matrix + 0j), squint=squint)
+
+
+def checked_waves(waves: Sequence[Wave], shape: tuple[int, int], taps: int) -> tuple[Wave, ...]:
+    """Refuse waves that do not fit a channel of this shape and number of taps."""
+    matrix, shift, tap = fields.array(2, complex), fields.real(), fields.integer(0, taps - 1)
+    for wave in waves:
+        fields.instance(Wave).on("wave", wave)
+        if (own := matrix.on("wave.matrix", wave.matrix).shape) != shape:
+            raise ChanfwError(f"wave.matrix has shape {own}. Give shape {shape}.")
+        shift.on("wave.doppler_hz", wave.doppler_hz), tap.on("wave.tap", wave.tap)
+    return tuple(waves)
+
 
 @attrs.frozen(eq=False)
 class Term:
@@ -94,4 +113,6 @@ def polarisation(ends: tuple[End, End], cluster: Cluster) -> Array:
     """Return the power from each transmit polarisation (columns) into each receive one."""
     leak = 0.0 if cluster.xpr_db is None else 10 ** (-cluster.xpr_db / 10)
     rows, columns = (end.steering.polarisations for end in ends)
+    if cluster.polarisation is not None:
+        return np.asarray(abs(cluster.polarisation[:rows, :columns]) ** 2)
     return np.array([[1, leak], [leak, 1]])[:rows, :columns]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from typing_extensions import override
 
 from chanfw.base import Array, ChanfwError, Component, ContractError
-from chanfw.base.members import withdraw
+from chanfw.base.members import guard_member, withdraw
 from chanfw.generators.generator import ChannelGenerator
 from chanfw.generators.prepared import PreparedModel
 from chanfw.link.link import Link
@@ -41,6 +41,8 @@ class Metric(Component, ABC):
         withdraw(cls, "exact", defining, Metric.exact)
         withdraw(cls, "from_draws", ("per_trial",), Metric.from_draws)
         withdraw(cls, "per_trial", ("from_draws",), _by_draws)
+        for name in defining:
+            guard_member(cls, name, Metric)
 
     @abstractmethod
     def per_trial(self, channels: Array) -> Array:

@@ -24,16 +24,16 @@ def gram(left: Array, right: Array) -> Array:
 
 
 def inverse_noise(errors: Array) -> Array:
-    """Return (I + errors)⁻¹ for a matrix that rounding may have left a little indefinite."""
+    """Return (I + errors)⁻¹ for blocks that rounding may have left a little indefinite."""
     powers, axes = np.linalg.eigh(errors)
-    return np.asarray((axes / (1 + powers.clip(0))) @ axes.conj().T)
+    return np.asarray((axes / (1 + powers.clip(0))[:, None]) @ axes.conj().swapaxes(1, 2))
 
 
-def times(rows: Array, matrix: Array | None) -> Array:
-    """Multiply all rows by one matrix, if there is one."""
-    if matrix is None:
-        return rows
-    return np.asarray((rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape))
+def times(rows: Array, blocks: Array | None) -> Array:
+    """Multiply all rows by a matrix, if there is one: one block, or one for each antenna."""
+    if blocks is None or len(blocks) > 1:
+        return rows if blocks is None else np.asarray(rows * blocks.ravel())
+    return np.asarray((rows.reshape(-1, rows.shape[-1]) @ blocks[0]).reshape(rows.shape))
 
 
 class Combiner:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from chanfw import fields
 from chanfw.base import Array, frozen, lazy, limits
+from chanfw.generators.cell import PreparedCell
 from chanfw.generators.taps import Taps, by_delay
 from chanfw.link.squint import Squint
 from chanfw.models.beamspace import as_channels
@@ -95,7 +96,13 @@ class Draws:
         shape = (len(frequencies_hz), self.size, *self.shape)
         remedy = "Ask for fewer frequencies at once, or use Draws.responses"
         limits.check_memory("The frequency response", shape, self._dtype.itemsize, remedy)
-        if self._held is not None:
+        if self.distinct is not self:
+            return self.distinct.frequency_response(frequencies_hz).repeat(self.size, axis=0)
+        if self._users:
+            response = np.empty(shape, self._dtype)
+            for own, place in self._users:
+                response[..., *place] = own.frequency_response(frequencies_hz).swapaxes(0, 1)
+        elif self._held is not None:
             response = self._delayed(frequencies_hz, *self._held)
         else:
             response = np.zeros(shape, self._dtype)
@@ -111,10 +118,29 @@ class Draws:
 
     def responses(self, frequencies_hz: Array) -> Iterator[Array]:
         """Yield `frequency_response` for a few frequencies at a time, within the memory limit."""
-        most = self._room if self._held is None else min(4, self._room)
+        held = self.distinct is self and not self._users and self._held is not None
+        most = min(4, self._room) if held else self._room
         for part in blocks(len(frequencies_hz), most):
             response = self.frequency_response(frequencies_hz[part])
             yield from (response[:, own] for own in blocks(response.shape[1], 4))
+
+    @property
+    def distinct(self) -> "Draws":
+        """These draws, or just one of them if the model does not fade."""
+        return self if self.size < 2 or self._sampler.fades else self._first
+
+    @lazy
+    def _first(self) -> "Draws":
+        return Draws(self._sampler, 1, self._rng, self._dtype)
+
+    @lazy
+    def _users(self) -> list[tuple["Draws", Any]]:
+        """On a cell, each user's own draws and place, so that no user pays for another's delays."""
+        users = self._sampler.users(self._rng()) if isinstance(self._sampler, PreparedCell) else []
+        found = [(Draws(own, self.size, rng, self._dtype), place) for own, place, rng in users]
+        for own, _ in found:
+            vars(own)["_room"] = self._room  # they share the memory as they share H
+        return found
 
     def _add_squinted(
         self, block: Taps, squint: Squint, frequencies_hz: Array, response: Array
@@ -163,7 +189,7 @@ class Draws:
 
 
 class _Given:
-    mode_powers, delays_s = None, np.zeros(1)
+    mode_powers, delays_s, fades = None, np.zeros(1), True
 
     def __init__(self, channels: Array) -> None:
         self.channels, self.shape = channels, channels.shape[1:]

@@ -13,7 +13,7 @@ from chanfw.generators.prepared import PreparedModel
 from chanfw.metrics.base import ModelMetric, PreparedMetric
 from chanfw.metrics.draws import SNR_DB, Draws
 from chanfw.metrics.estimators import ESTIMATOR, Knowledge, estimate, knowledge_of
-from chanfw.metrics.users import ASSUMED, PILOTS, USER, Users
+from chanfw.metrics.users import ASSUMED, PILOTS, USER, Users, power_of
 
 
 @attrs.frozen
@@ -60,8 +60,8 @@ class _Errors(PreparedMetric):
     ) -> None:
         self._users, self._known, self._closed = users, known, closed
         self._counted = np.arange(len(users)) if user is None else np.array([user])
-        powers = [prior.moment().trace().real for prior in known.truth.priors] if known else []
-        self._powers = np.array(powers or [1.0] * len(users))
+        powers = [power_of(prior.moment()) for prior in known.truth.priors] if known else []
+        self._powers = np.array(powers) if powers else np.ones(len(users))
         for index in self._counted[self._powers[self._counted] <= 0]:
             raise ChanfwError(
                 f"links[{index}] has no power, so {users.name} has no relative error for it. Turn "
@@ -82,7 +82,7 @@ class _Errors(PreparedMetric):
             return None
         if (known := self._known) is None:
             return np.append(0 * self._powers, self._powers)
-        errors = [error.trace().real for error in known.uses.errors(known.truth)]
+        errors = list(map(power_of, known.uses.errors(known.truth)))
         return np.append(errors, self._powers)
 
     @override

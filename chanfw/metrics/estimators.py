@@ -18,7 +18,7 @@ from chanfw.generators import estimates
 from chanfw.generators.generator import ChannelGenerator
 from chanfw.generators.prepared import PreparedModel
 from chanfw.metrics.draws import Draws
-from chanfw.metrics.users import Prior, Users, assumed_members
+from chanfw.metrics.users import Prior, Users, are_white, assumed_members
 
 ESTIMATOR = fields.choice("mmse", "element-wise", "least-squares")
 
@@ -31,7 +31,18 @@ class _Pilot(NamedTuple):
 
 
 def _padded(values: Array, length: int) -> Array:
-    return values if len(values) == length else np.pad(values, (0, length - len(values)))
+    more = [(0, 0), *[(0, length - values.shape[1])] * (values.ndim - 1)]
+    return values if values.shape[1] == length else np.pad(values, more)
+
+
+def _adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(1, 2)
+
+
+def _passed(matrices: Array, prior: Prior) -> Prior:
+    """Return the prior of a matrix times a vector."""
+    mean = np.einsum("bij,bj->bi", matrices, prior.mean)
+    return Prior(mean, matrices @ prior.covariance @ _adjoint(matrices))
 
 
 class Training:
@@ -50,8 +61,8 @@ class Training:
 
     def seen(self, pilot: _Pilot) -> Iterator[tuple[int, Prior, Prior]]:
         """Yield each of a pilot's users, with the prior of y, and of all in y but that user."""
-        size = (pilot.sequences.stop - pilot.sequences.start) * self.users.size
         own = [self.priors[user] for user in pilot.users]
+        size = max(prior.mean.shape[1] for prior in own)
         means = [math.sqrt(self.length) * _padded(prior.mean, size) for prior in own]
         parts = [self.length * _padded(prior.covariance, size) for prior in own]
         # The others are summed, not subtracted from the whole, so that a weak one keeps its digits.
@@ -74,55 +85,57 @@ class Estimator:
         self.training, self._users, root = training, training.users, math.sqrt(training.length)
         self._matrices, self._offsets = list[Array](), list[Array]()
         for prior, (y, _) in zip(training.priors, training.each(), strict=True):
-            own, matrix = len(prior.mean), np.eye(len(prior.mean), len(y.mean), dtype=complex)
+            (count, own), seen = prior.mean.shape, y.mean.shape[1]
             if kind == "mmse":
-                columns = _padded(prior.covariance, len(y.mean))[:, :own]
-                matrix = root * np.linalg.solve(y.covariance, columns).conj().T
+                columns = _padded(prior.covariance, seen)[..., :own]
+                matrix = root * _adjoint(np.linalg.solve(y.covariance, columns))
             elif kind == "element-wise":
-                ratios = prior.covariance.diagonal().real / y.covariance.diagonal().real[:own]
-                matrix *= root * ratios[:, None]
+                wanted, given = (p.covariance.diagonal(0, 1, 2).real[:, :own] for p in (prior, y))
+                matrix = np.eye(own, seen, dtype=complex) * (root * wanted / given)[..., None]
             else:
-                matrix /= root
+                matrix = np.tile(np.eye(own, seen, dtype=complex) / root, (count, 1, 1))
             self._matrices.append(matrix)
-            self._offsets.append((prior.mean - matrix @ y.mean) * (kind != "least-squares"))
+            offset = prior.mean - np.einsum("bij,bj->bi", matrix, y.mean)
+            self._offsets.append(offset * (kind != "least-squares"))
 
     def __call__(self, streams: Array, noise: Array) -> Array:
         """Estimate streams (size, streams, antennas), given noise (size, sequences, antennas)."""
         found, spans, size = np.empty_like(streams), self._users.spans, len(streams)
-        rows = found.reshape(size, -1)
         for users, sequences in self.training.pilots:
             y = noise[:, sequences].copy()
             for own in (streams[:, spans[user]] for user in users):
                 y[:, : own.shape[1]] += math.sqrt(self.training.length) * own
             for user in users:
-                start, stop = (
-                    self._users.size * end for end in (spans[user].start, spans[user].stop)
-                )
-                np.matmul(y.reshape(size, -1), self._matrices[user].T, out=rows[:, start:stop])
+                matrix, own = self._matrices[user], found[:, spans[user]]
+                if len(matrix) > 1:  # each antenna by itself, with no mean
+                    own[...] = sum(y[:, [j]] * matrix[..., j].T for j in range(y.shape[1]))
+                    continue
+                np.matmul(y.reshape(size, -1), matrix[0].T, out=(rows := own.reshape(size, -1)))
                 if self._offsets[user].any():
-                    rows[:, start:stop] += self._offsets[user]
+                    rows += self._offsets[user]
         return found
 
     def errors(self, truth: Training) -> list[Array]:
         """Return each user's E[(x - x̂)(x - x̂)ᴴ], as a sum of parts that do not cancel."""
         found, root = [], math.sqrt(truth.length)
         rows = zip(truth.priors, truth.each(), self._matrices, self._offsets, strict=True)
-        for prior, (y, rest), matrix, offset in rows:
-            missed = np.eye(len(matrix)) - root * matrix[:, : len(matrix)]
-            own = missed @ prior.covariance @ missed.conj().T
-            foreign = matrix @ rest.covariance @ matrix.conj().T
-            found.append(Prior(prior.mean - offset - matrix @ y.mean, own + foreign).moment())
+        for prior, (_, rest), matrix, offset in rows:
+            missed = np.eye(size := matrix.shape[1]) - root * matrix[..., :size]
+            own, foreign = _passed(missed, prior), _passed(matrix, rest)
+            mean = own.mean - foreign.mean - offset
+            found.append(Prior(mean, own.covariance + foreign.covariance).moment())
         return found
 
     @lazy
     def believed_errors(self) -> Array:
-        """Those of each stream if its own priors hold: shape (streams, antennas, antennas)."""
+        """Those of each stream if its own priors hold: shape (streams, blocks, n, n)."""
         return self._users.by_stream(self.errors(self.training))
 
     def outputs(self, truth: Training) -> list[Prior]:
         """Return the prior of each user's x̂."""
-        rows = zip(truth.each(), self._matrices, self._offsets, strict=True)
-        return [Prior(b + a @ y.mean, a @ y.covariance @ a.conj().T) for (y, _), a, b in rows]
+        rows = zip(self._matrices, truth.each(), self._offsets, strict=True)
+        passed = ((_passed(matrix, y), offset) for matrix, (y, _), offset in rows)
+        return [own._replace(mean=own.mean + offset) for own, offset in passed]
 
     def overlaps(self, truth: Training) -> Array:
         """Return E[x̂_kᴴ x_i] for all pairs of streams (k, i), if all means are zero."""
@@ -131,8 +144,11 @@ class Estimator:
         for pilot in truth.pilots:
             for k, i in itertools.product(pilot.users, repeat=2):
                 covariance = truth.priors[i].covariance
-                left = self._matrices[k][:, : len(covariance)].reshape(users.counts[k], -1)
-                block = left.conj() @ covariance.reshape(users.counts[i], -1).T
+                left = self._matrices[k][..., : covariance.shape[1]].conj()
+                left, right = (
+                    m.reshape(len(m), users.counts[u], -1) for m, u in ((left, k), (covariance, i))
+                )
+                block = (left @ right.swapaxes(1, 2)).sum(axis=0)
                 found[users.spans[k], users.spans[i]] = math.sqrt(truth.length) * block
         return found
 
@@ -175,11 +191,15 @@ def knowledge_of(
     key, shared = (metric.snr_db, pilots, metric.estimator), _shared(model)
     if metric.assume is not None or (knowledge := shared.get(key)) is None:
         with estimates.watching() as used:
-            truth = belief = Training(users, pilots, users.priors(model.members))
-            if metric.assume is not None:
-                cell: Any = model.link
-                members = assumed_members(users.name, metric.assume, cell, models)
-                belief = Training(users, pilots, users.priors(members))
+            cell: Any = model.link
+            assumed = (
+                []
+                if metric.assume is None
+                else assumed_members(users.name, metric.assume, cell, models)
+            )
+            white = are_white([*model.members, *assumed])
+            truth = Training(users, pilots, users.priors(model.members, white))
+            belief = Training(users, pilots, users.priors(assumed, white)) if assumed else truth
         knowledge = Knowledge(truth, belief, metric.estimator, bool(used))
         if belief is truth:
             shared[key] = knowledge

@@ -11,7 +11,7 @@ from chanfw.metrics.base import PreparedMetric
 from chanfw.metrics.combiners import Combiner, gram, times
 from chanfw.metrics.draws import Draws
 from chanfw.metrics.estimators import Knowledge, estimate
-from chanfw.metrics.users import Prior, Users
+from chanfw.metrics.users import Prior, Users, power_of
 from chanfw.numerics.threads import blocks
 
 
@@ -78,7 +78,8 @@ class Instantaneous(Rates):
         self._optimal &= len(users.owners) <= users.size
         self._disturbance = None
         if known and users.uplink:
-            self._disturbance = np.eye(users.size) + known.best.believed_errors.sum(axis=0)
+            errors = known.best.believed_errors.sum(axis=0)
+            self._disturbance = np.eye(errors.shape[1]) + errors
 
     def _of_optimum(self, estimates: Array) -> Array:
         """Return the MMSE combiner's rates, for which the combiner itself is not needed."""
@@ -143,12 +144,13 @@ class Hardening(Rates):
         else:
             overlaps = np.zeros((len(users.owners),) * 2, complex)
             for prior, span, count in zip(priors, users.spans, users.counts, strict=True):
-                own = prior.covariance.reshape(count, users.size, count, users.size)
-                overlaps[span, span] = np.einsum("imkm->ki", own)
+                size = users.size // len(prior.covariance)
+                own = prior.covariance.reshape(-1, count, size, count, size)
+                overlaps[span, span] = np.einsum("bimkm->ki", own)
         made, true = (users.by_stream([p.covariance for p in each]) for each in (outputs, priors))
         made, overlaps = made[self.streams], overlaps[self.streams]
         spreads = (made.reshape(len(made), -1).conj() @ true.reshape(len(true), -1).T).real
-        norms = np.einsum("kii->k", made).real
+        norms = power_of(made)
         gain, others = self._received(overlaps, spreads + _power(overlaps), norms)
         ratio = spreads[self._own] / np.maximum(_power(overlaps[self._own]), 1e-300)
         self._means = np.concatenate([gain.real, gain.imag, _power(gain) * (1 + ratio), others])

@@ -17,7 +17,7 @@ from chanfw.metrics.combiners import SCHEME, check_separable
 from chanfw.metrics.draws import SNR_DB, Draws
 from chanfw.metrics.estimators import ESTIMATOR, knowledge_of
 from chanfw.metrics.rates import Hardening, Instantaneous
-from chanfw.metrics.users import ASSUMED, PILOTS, SERVED, USER, Users
+from chanfw.metrics.users import ASSUMED, PILOTS, SERVED, USER, Users, are_white, power_of
 from chanfw.numerics import streams
 
 
@@ -75,7 +75,11 @@ class SpectralEfficiency(ModelMetric):
         limits.check_memory("The users' products", (len(users.owners),) * 2, 64, remedy)
         known = knowledge_of(self, users, model, models)
         priors = functools.cache(
-            lambda: list(known.truth.priors) if known else users.priors(model.members)
+            lambda: (
+                list(known.truth.priors)
+                if known
+                else users.priors(model.members, are_white(model.members))
+            )
         )
         kind = Hardening if self.bound == "hardening" else Instantaneous
         rates = kind(users, served, self.user, self.scheme, known)
@@ -86,7 +90,7 @@ class SpectralEfficiency(ModelMetric):
         if self.scheme == "mean-maximum-ratio" and not users.uplink:
             outputs = known.uses.outputs(known.truth) if known else priors()
             moments = users.by_stream([output.moment() for output in outputs])
-            rates.mean_norms = np.einsum("kii->k", moments).real[rates.streams]
+            rates.mean_norms = power_of(moments)[rates.streams]
         closed = ("mean-maximum-ratio", "maximum-ratio")[: 1 + users.uplink]
         wanted = self.method == "auto" and self.scheme in closed
         if isinstance(rates, Hardening) and wanted and model.gaussian:

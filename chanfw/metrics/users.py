@@ -1,6 +1,5 @@
 """The users of a cell as streams: one for each of their antennas, scaled to unit noise."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -48,14 +47,29 @@ USER = fields.integer(0, optional=True)
 
 
 class Prior(NamedTuple):
-    """The mean of a user's streams, one after the other, and their covariance about it."""
+    """The mean of a user's streams, one after the other, and their covariance about it.
+
+    Both have a first axis of blocks: one for all of the station's antennas, or, where those all
+    fade apart, one for each.
+    """
 
     mean: Array
     covariance: Array
 
     def moment(self) -> Array:
         """Return E[x xᴴ]."""
-        return np.asarray(self.covariance + np.outer(self.mean, self.mean.conj()))
+        return np.asarray(self.covariance + self.mean[:, :, None] * self.mean[:, None].conj())
+
+
+def power_of(blocks: Array) -> Array:
+    """Return the trace of each matrix that is given as blocks: (..., blocks, n, n)."""
+    return np.asarray(np.einsum("...bii->...", blocks).real)
+
+
+def are_white(members: Sequence[PreparedModel]) -> bool:
+    """Tell whether all entries of each user's channel are known to fade alike and apart."""
+    each = ((own.shape, own.mode_powers if own.gaussian else None) for own in members)
+    return all(own is not None and own.shape == shape and not np.ptp(own) for shape, own in each)
 
 
 class Users:
@@ -113,26 +127,37 @@ class Users:
         rows = draws.channels.swapaxes(1, 2) if self.uplink else draws.channels
         return np.asarray(np.multiply(rows, self.amplitudes[:, None], order="C", dtype=complex))
 
-    def priors(self, members: Sequence[PreparedModel]) -> list[Prior]:
-        """Return the first two moments of each user's streams under a model."""
-        shape = (len(self), *(int(self.counts.max()) * self.size,) * 2)
+    def priors(self, members: Sequence[PreparedModel], white: bool) -> list[Prior]:
+        """Return the first two moments of each user's streams under a model that may be `white`."""
+        shape = (len(self), *(int(self.counts.max()) * (1 if white else self.size),) * 2)
         limits.check_memory("The users' covariances", shape, 64, "Use fewer users or antennas")
         found = []
         for member, span, count in zip(members, self.spans, self.counts, strict=True):
-            covariance, amplitude = member.covariance(), self.amplitudes[span.start]
+            amplitude = self.amplitudes[span.start]
+            if white:
+                block = (
+                    amplitude**2
+                    * np.asarray(member.mode_powers).flat[0]
+                    * np.eye(count, dtype=complex)
+                )
+                found.append(Prior(np.zeros((self.size, count)), np.tile(block, (self.size, 1, 1))))
+                continue
+            covariance = member.covariance()
             mean = sum((wave.matrix for wave in member.waves), np.zeros(member.shape, complex))
             if not self.uplink:
                 blocks = covariance.reshape(self.size, count, self.size, count)
                 covariance = blocks.transpose(1, 0, 3, 2).reshape(covariance.shape)
             mean = amplitude * (mean.T if self.uplink else mean).ravel()
-            found.append(Prior(mean, amplitude**2 * covariance - np.outer(mean, mean.conj())))
+            covariance = amplitude**2 * covariance - np.outer(mean, mean.conj())
+            found.append(Prior(mean[None], covariance[None]))
         return found
 
     def by_stream(self, matrices: Sequence[Array]) -> Array:
-        """Return each stream's own block of each user's matrix: (streams, antennas, antennas)."""
-        each = zip(matrices, self.counts, strict=True)
-        blocks = (np.einsum("aiaj->aij", m.reshape(n, self.size, n, self.size)) for m, n in each)
-        return np.stack(list(itertools.chain.from_iterable(blocks)))
+        """Return each stream's own part of each user's matrix: (streams, blocks, n, n)."""
+        size, each = self.size // len(matrices[0]), zip(matrices, self.counts, strict=True)
+        return np.concatenate(
+            [np.einsum("baiaj->abij", m.reshape(-1, n, size, n, size)) for m, n in each]
+        )
 
 
 def assumed_members(

@@ -34,13 +34,12 @@ class WidebandCapacity(DrawsMetric):
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's mean over the band."""
         numbers = np.arange(self.subcarriers) - self.subcarriers // 2
-        total, scale = np.zeros(draws.size), draws.snr_per_antenna(self.snr_db)
-        for response in draws.responses(numbers * (self.bandwidth_hz / self.subcarriers)):
+        own, scale = draws.distinct, draws.snr_per_antenna(self.snr_db)
+        total = np.zeros(own.size)
+        for response in own.responses(numbers * (self.bandwidth_hz / self.subcarriers)):
             matrices = response.swapaxes(0, 1).reshape(-1, *draws.shape)
-            total += (
-                singular.of_matrices(matrices).log2det(scale).reshape(-1, draws.size).sum(axis=0)
-            )
-        return total / self.subcarriers
+            total += singular.of_matrices(matrices).log2det(scale).reshape(-1, own.size).sum(axis=0)
+        return np.broadcast_to(total, draws.size) / self.subcarriers
 
     @override
     def summary(self, values: Distribution) -> Estimate:

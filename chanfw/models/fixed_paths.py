@@ -1,22 +1,32 @@
 """Traced paths as they are."""
 
 import functools
-from typing import ClassVar, NoReturn
+import math
+import operator
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, NoReturn, cast
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 from typing_extensions import override
 
-from chanfw.base import Array, UnsupportedLinkError, limits
+from chanfw.base import Array, UnsupportedLinkError, lazy, limits
+from chanfw.fading.fading import Fading
+from chanfw.fading.lines import Part
 from chanfw.generators.generator import PreparedGenerator
-from chanfw.generators.prepared import PreparedModel
-from chanfw.link.cluster import Cluster
+from chanfw.generators.prepared import PreparedModel, check_covariance, wave_covariance
+from chanfw.generators.taps import Taps, check_realization
+from chanfw.link.cluster_table import angles_deg
 from chanfw.link.link import Link
-from chanfw.link.sight import plane_waves, squint_of
-from chanfw.link.views import End, Wave
-from chanfw.models.given import Silent
-from chanfw.numerics.phasors import unit_vectors
-from chanfw.spectra.discrete import Discrete
+from chanfw.link.squint import Squint
+from chanfw.link.table import EndTable, LinkTable
+from chanfw.link.views import Wave
+from chanfw.numerics import streams
+from chanfw.numerics.hermitian import stacked
+from chanfw.numerics.phasors import phasor, unit_vectors
+from chanfw.paths.sums import batch_numbers, realisation, scattered, with_sight
+from chanfw.paths.table import PathTable
 
 
 @attrs.frozen
@@ -24,7 +34,7 @@ class FixedPaths(PreparedGenerator):
     r"""The sum over the paths of `link_from_paths` or `read_paths`, with their phases.
 
     Nothing fades, so every draw is the same. The ends' motion turns each path at its own Doppler
-    shift. Between polarised arrays a path keeps its polarisation, as a line of sight does.
+    shift. A path with no polarisation matrix keeps its polarisation, as a line of sight does.
 
     $$ H(t, f) = \sum_{i} g_i \, e^{j 2 \pi (\nu_i t - f \tau_i)} \,
     a_\mathrm{rx}(u_i) \, a_\mathrm{tx}(v_i)^\mathsf{T} $$
@@ -39,64 +49,140 @@ class FixedPaths(PreparedGenerator):
     array([0., 2.])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("beam_squint",)
+    handles: ClassVar[tuple[str, ...]] = ("beam_squint", "polarisation_matrix")
 
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return a wave for each path."""
-        paths = [
-            (i, *own)
-            for i, tap in enumerate(link.taps)
-            for own in zip(tap.clusters, tap.powers, strict=True)
-        ]
-        taps, clusters, powers = zip(*paths, strict=True)
-        limits.check_memory("The paths", (len(paths), *link.shape), 16, "Keep the strongest ones")
-        ends, carrier = link.ends, link.squint_carrier_hz
-        rx, tx = (_directions(end, clusters) for end in ends)
-        gains = np.sqrt(powers) * np.exp(1j * np.radians([_phase(link, c) for c in clusters]))
-        matrices = gains[:, None, None] * plane_waves(ends, (rx, tx), np.ones(len(gains)))
-        shifts, waves = ends[0].velocity @ rx + ends[1].velocity @ tx, []
-        for i, tap in enumerate(taps):
-            at = functools.partial(_at_offsets, ends, (rx[:, [i]], tx[:, [i]]), gains[i], carrier)
-            waves.append(Wave(matrices[i], float(shifts[i]), tap, squint_of(ends, at, carrier)))
-        return Silent(link).plus(link.direct, *waves)
+        return _PreparedPaths(link).plus(link.direct)
 
+    @override
+    def draw_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Sum all links' paths at once."""
+        if (table := LinkTable.of(links)) is None:
+            return None
+        link = table.rows.link
+        channels = np.empty((len(table), 1, *table.shape), complex)
+        for part in _paths(table, complex).by_tap(link, 0 * link):
+            channels[part.batch, 0] = cast(PathTable, part.source).matrices()
+        return with_sight(table, channels).repeat(size, axis=1)
 
-def _at_offsets(
-    ends: tuple[End, End],
-    directions: tuple[Array, Array],
-    gain: complex,
-    carrier_hz: float | None,
-    offsets_hz: Array,
-) -> Array:
-    return gain * plane_waves(ends, directions, 1 + offsets_hz / (carrier_hz or 1))
+    @override
+    def covariance_links(self, links: Sequence[Link], lag_s: float) -> Array | None:
+        """Return vec H · vec Hᴴ of each link, unless its paths turn during the lag."""
+        if (table := LinkTable.of(links)) is None or (lag_s and table.moving):
+            return None
+        means = stacked(cast(Array, FixedPaths.draw_links(self, table, 1, streams.substream(0))))
+        return np.asarray(means.swapaxes(1, 2) * means.conj())
+
+    @override
+    def realize_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> Fading | None:
+        """Return all links' paths as one table."""
+        if (table := LinkTable.of(links)) is None:
+            return None
+        return realisation(table, _parts(table, size, dtype), size, dtype)
 
 
 def _refuse(part: str, remedy: str) -> NoReturn:
     raise UnsupportedLinkError(f"FixedPaths cannot model {part}. {remedy}, or use Rays.")
 
 
-def _phase(link: Link, cluster: Cluster) -> float:
-    if cluster.phase_deg is None:
-        _refuse("a cluster with no phase_deg", "Give paths with phases, as link_from_paths does")
-    if cluster.xpr_db is not None and link.polarisation(cluster).size > 1:
-        _refuse("a cluster's xpr_db, whose phases are not known", "Leave it out")
-    return cluster.phase_deg
-
-
-def _directions(end: End, clusters: tuple[Cluster, ...]) -> Array:
+def _directions(table: LinkTable, end: EndTable) -> Array:
     """Return each path's unit vector. A lone, plain antenna at rest needs none."""
-    if end.doppler_spectrum and end.doppler_hz:
+    if end.doppler_spectrum and end.velocity.any():
         _refuse("a Doppler spectrum", "Give the direction of the motion instead")
-    angles, view = np.zeros((2, len(clusters))), end.steering
-    point = len(view) == 1 and view.plain and not (view.reach or end.doppler_hz)
-    for index, spectrum in enumerate(map(end.spectrum, clusters)):
-        if isinstance(spectrum, Discrete) and len(spectrum.azimuth_deg) == 1:
-            up = spectrum.elevation_deg
-            angles[:, index] = spectrum.azimuth_deg[0], 0 if up is None else up[0]
-        elif spectrum is not None or not point:
-            _refuse(
-                f"a cluster that has no single direction of {end.name}",
-                f"Give paths with {end.name}_deg, as link_from_paths does",
+    if end.angles is not None and end.angles.shape[2] == 1:
+        return unit_vectors(*end.angles.swapaxes(0, 1))
+    point = len(end.steering) == 1 and end.steering.plain and not end.steering.reach
+    waves = (angles_deg(end.spectra[row]) for row in np.flatnonzero(~end.bare))
+    if not (point and not end.velocity.any() and all(own and len(own[0]) == 1 for own in waves)):
+        _refuse(
+            f"a cluster that has no single direction of {end.name}",
+            f"Give paths with {end.name}_deg, as link_from_paths does",
+        )
+    return np.ones((1, len(table.rows.link), 1), complex)
+
+
+def _paths(table: LinkTable, dtype: DTypeLike) -> PathTable:
+    """Return a row of one ray for each path."""
+    seen = [_directions(table, end) for end in table.ends]
+    seen = [own.astype(dtype) if np.iscomplexobj(own) else own for own in seen]
+    if np.isnan(phase := table.column("phase_deg")).any():
+        _refuse("a cluster with no phase_deg", "Give paths with phases, as link_from_paths does")
+    if table.polarisation[..., 0].size > 1 and not np.isnan(table.column("xpr_db")).all():
+        _refuse("a cluster's xpr_db, whose phases are not known", "Leave it out")
+    gains = table.polarisation * (np.sqrt(table.rows.power) * phasor(phase / 360))
+    rng = streams.substream(0)  # it asks for the Doppler shifts, of which none is random here
+    paths = PathTable.of(table, table.rows.link, seen, gains.astype(dtype)[..., None], rng)
+    return paths._replace(fixed=True)
+
+
+def _parts(table: LinkTable, size: int, dtype: DTypeLike) -> Iterator[Part]:
+    link, tap, _, _ = table.rows
+    check_realization((len(link), size, 8))
+    paths = _paths(table, dtype)
+    paths = paths.rows(np.arange(len(link)).repeat(size)) if size > 1 else paths
+    return paths.by_tap(batch_numbers(link, size), tap.repeat(size))
+
+
+class _PreparedPaths(PreparedModel):
+    """The paths of one link, which is a table of one."""
+
+    fades = False
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._table = LinkTable([link])
+        shape = (len(self._table.rows.link), *link.shape)
+        limits.check_memory("The paths", shape, 16, "Keep the strongest ones")
+        self._paths = _paths(self._table, complex)
+        self._matrices = self._paths.matrices()
+
+    def _squint(self, paths: PathTable) -> Squint | None:
+        carrier = self.link.squint_carrier_hz
+        return Squint.across(
+            self._table.ends, functools.partial(paths.at_offsets, carrier or 1), carrier
+        )
+
+    @lazy
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        found = []
+        for row, tap in enumerate(self._table.rows.tap.tolist()):
+            squint = (
+                self._squint(self._paths.rows(slice(row, row + 1)))
+                if self.link.beam_squint
+                else None
             )
-    return unit_vectors(*np.radians(angles))
+            squint = squint and squint.then(operator.methodcaller("squeeze", 1))
+            found.append(Wave(self._matrices[row], float(self._paths.shift[row, 0]), tap, squint))
+        return tuple(found)
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        return np.tile(self._matrices.sum(axis=0).astype(dtype), (size, 1, 1))
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        values = np.broadcast_to(self._matrices.astype(dtype), (size, *self._matrices.shape))
+        squint = self._squint(self._paths)
+        squint = squint and squint.then(functools.partial(np.expand_dims, axis=1))
+        yield Taps(self.delays_s[self._table.rows.tap], values, squint=squint)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return scattered(self.link, _parts(self._table, size, dtype), self.delays_s, size, dtype)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        check_covariance(self.link, lag_s)
+        return np.zeros((math.prod(self.shape),) * 2, complex)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        lag_s = check_covariance(self.link, lag_s)
+        return wave_covariance(self.waves, lag_s)

@@ -5,14 +5,17 @@ from typing import ClassVar, Self
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw.base import Array
+from chanfw.fading.fading import Fading
 from chanfw.generators import refusals
 from chanfw.generators.gaussian import GaussianGenerator
-from chanfw.generators.modes import Modes
+from chanfw.generators.modes import Modes, white_modes
 from chanfw.link.link import Link
-from chanfw.models import crowds
+from chanfw.link.table import LinkTable
+from chanfw.models.kronecker import Kronecker
 
 
 @attrs.frozen
@@ -35,16 +38,26 @@ class Iid(GaussianGenerator):
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
         refusals.require_own_statistics(self, link)
-        return [Modes(np.eye(link.shape[0]), np.eye(link.shape[1]), np.ones(link.shape))]
+        return [white_modes(link.shape)]
 
     @override
     def draw_links(
         self, links: Sequence[Link], size: int, rng: np.random.Generator
     ) -> Array | None:
         """Draw for all links at once."""
-        clusters = (cluster for link in links for cluster in link.clusters)
-        bare = all(c.arrival is None and c.departure is None for c in clusters)
-        return crowds.kronecker_draws(links, size, rng, "exact") if bare else None
+        return Kronecker().draw_links(links, size, rng) if _are_bare(links) else None
+
+    @override
+    def covariance_links(self, links: Sequence[Link], lag_s: float) -> Array | None:
+        """Return those of all links at once."""
+        return Kronecker().covariance_links(links, lag_s) if _are_bare(links) else None
+
+    @override
+    def realize_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> Fading | None:
+        """Draw the taps of all links at once, if none moves."""
+        return Kronecker().realize_links(links, size, rng, dtype) if _are_bare(links) else None
 
     @classmethod
     def fit(cls, channels: Array) -> Self:
@@ -55,3 +68,9 @@ class Iid(GaussianGenerator):
     def parameter_count(self) -> int:
         """Return 0."""
         return 0
+
+
+def _are_bare(links: Sequence[Link]) -> bool:
+    """Tell whether links have no spectra, so that the Kronecker model is this one."""
+    table = LinkTable.of(links)
+    return table is not None and all(end.bare.all() for end in table.ends)

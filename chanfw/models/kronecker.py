@@ -1,22 +1,33 @@
 """The Kronecker model."""
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
 from chanfw.base import Array, array_like
+from chanfw.fading.fading import Fading
+from chanfw.fading.lines import Part
+from chanfw.fading.sinusoids import matrix_waves
 from chanfw.generators import refusals
 from chanfw.generators.gaussian import GaussianGenerator
 from chanfw.generators.modes import Modes, separable_modes
+from chanfw.generators.taps import check_realization
 from chanfw.link.link import Link
+from chanfw.link.table import LinkTable
 from chanfw.link.terms import marginals
 from chanfw.link.views import Term
-from chanfw.models import crowds
+from chanfw.numerics.factors import correlated
 from chanfw.numerics.hermitian import one_sided, semidefinite
+from chanfw.numerics.streams import complex_normal
+from chanfw.numerics.threads import blocks
+from chanfw.paths.sums import batch_numbers, realisation, sum_by, with_sight
+from chanfw.paths.terms import covariances, has_columns, has_terms, held, mean_gains, terms
 from chanfw.spatial.matrix import METHOD
 
 
@@ -46,7 +57,7 @@ class Kronecker(GaussianGenerator):
            [0.5, 1. ]])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("distance",)
+    handles: ClassVar[tuple[str, ...]] = ("distance", "polarisation_matrix")
 
     method: str = attrs.field(default="exact", validator=METHOD)
     rx_matrix: Array | None = attrs.field(
@@ -84,14 +95,38 @@ class Kronecker(GaussianGenerator):
             groups.setdefault(term.polarisations, []).append(attrs.evolve(term, rx=rx, tx=tx))
         return [separable_modes(*marginals(group)) for group in groups.values()]
 
+    def _table(self, links: Sequence[Link]) -> LinkTable | None:
+        """Return the links as a table, unless the model has matrices of its own or refuses them."""
+        table = LinkTable.of(links) if self.rx_matrix is None and self.tx_matrix is None else None
+        return table if table and has_terms(table) else None
+
     @override
     def draw_links(
         self, links: Sequence[Link], size: int, rng: np.random.Generator
     ) -> Array | None:
         """Draw from all links' correlation matrices at once."""
-        if self.rx_matrix is not None or self.tx_matrix is not None:
+        if (table := self._table(links)) is None:
             return None
-        return crowds.kronecker_draws(links, size, rng, self.method)
+        link, _, taps = _taps(table, size, rng, self.method)
+        return with_sight(table, sum_by(taps, link))
+
+    @override
+    def covariance_links(self, links: Sequence[Link], lag_s: float) -> Array | None:
+        """Add up a Kronecker product for each tap of each link."""
+        return covariances(self._table(links), lag_s, self.method, by_tap=True)
+
+    @override
+    def realize_links(
+        self, links: Sequence[Link], size: int, rng: np.random.Generator, dtype: DTypeLike
+    ) -> Fading | None:
+        """Draw the taps of all links at once, if none moves."""
+        if (table := self._table(links)) is None or table.moving:
+            return None
+        check_realization((len(table.rows.link), size, *table.shape))
+        link, tap, taps = _taps(table, size, rng, self.method)
+        waves = matrix_waves(np.zeros((len(tap) * size, 1)), taps.astype(dtype, copy=False))
+        part = Part(batch_numbers(link, size), tap.repeat(size), waves, table.shape)
+        return realisation(table, [part], size, dtype)
 
     @classmethod
     def fit(cls, channels: Array) -> Self:
@@ -103,3 +138,21 @@ class Kronecker(GaussianGenerator):
     def parameter_count(self) -> int:
         """Return the real numbers in its own matrices, less their fixed traces."""
         return sum(int(np.size(m)) - 1 for m in (self.rx_matrix, self.tx_matrix) if m is not None)
+
+
+def _taps(table: LinkTable, size: int, rng: np.random.Generator, method: str) -> list[Array]:
+    """Draw all taps that have power: their links, their numbers, and (taps, size, rx, tx)."""
+    # For more draws than these, BLAS on whole matrices is quicker than a recursion on columns.
+    few = [8 * size * math.prod(table.shape) <= n * max(n, 32) for n in table.shape]
+    columns = [own and has_columns(end, method) for own, end in zip(few, table.ends, strict=True)]
+    found = []
+    for part in blocks(len(table), 2**20 // held(table, columns)):
+        link, tap, power, ends = terms(table[part], method, by_tap=True, columns=columns)
+        channels = complex_normal((len(link), size, *table.shape), rng=rng)
+        power = power * mean_gains(ends[0], 1) * mean_gains(ends[1], 1)
+        channels *= np.sqrt(power.clip(0))[:, None, None, None]
+        for axis, stack in enumerate(ends, 2):
+            channels = channels if stack is None else correlated(channels, stack, axis)
+        first = np.flatnonzero(np.diff(place := link * table.delays_s.shape[1] + tap, prepend=-1))
+        found.append((part.start + link[first], tap[first], sum_by(channels, place)))
+    return [np.concatenate(own) for own in zip(*found, strict=True)]

@@ -1,17 +1,23 @@
 """Measurements as a model."""
 
+from collections.abc import Iterator
 from typing import ClassVar, Self
 
 import attrs
+import numpy as np
+from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
 from chanfw.base import Array, UnsupportedLinkError, array_like
+from chanfw.fading.fading import Fading
 from chanfw.generators import refusals
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.prepared import PreparedModel
+from chanfw.generators.taps import Taps, still_fading
 from chanfw.link.link import Link
-from chanfw.models.given import Resampled
+from chanfw.link.views import Wave
+from chanfw.numerics.hermitian import sample_covariance
 from chanfw.numerics.screening import screen
 
 
@@ -60,9 +66,35 @@ class Replay(PreparedGenerator):
             raise UnsupportedLinkError(
                 f"Replay cannot model the link's {name}. Use a link of two arrays, or fit a model."
             )
-        return Resampled(link, self.channels)
+        return _Resampled(link, self.channels)
 
     @classmethod
     def fit(cls, channels: Array) -> Self:
         """Keep the channels."""
         return cls(channels)
+
+
+class _Resampled(PreparedModel):
+    """Matrices (samples, rx, tx) that are picked at random, on a link that is flat and still."""
+
+    def __init__(self, link: Link, channels: Array) -> None:
+        super().__init__(link)
+        self._channels = channels
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        picked = self._channels[rng.integers(len(self._channels), size=size)]
+        yield Taps(self.delays_s, picked.astype(dtype, copy=False)[:, None])
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return still_fading(self.link, self.delays_s, self.taps(size, rng, dtype), size, dtype)
+
+    @property
+    @override
+    def waves(self) -> tuple[Wave, ...]:
+        return (Wave(self._channels.mean(axis=0)),)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return sample_covariance(self._channels - self._channels.mean(axis=0))

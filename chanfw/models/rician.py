@@ -36,7 +36,7 @@ class Rician(PreparedGenerator):
     2.5
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint")
+    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint", "polarisation_matrix")
 
     scattered: ChannelGenerator = attrs.field(validator=fields.instance(ChannelGenerator))
     mean: Array = attrs.field(

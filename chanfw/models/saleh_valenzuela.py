@@ -1,22 +1,36 @@
 """The Saleh-Valenzuela model with Spencer's angles."""
 
-from typing import ClassVar
+import math
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import DTypeLike
+from scipy import special
 from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.base import UnsupportedLinkError, limits
+from chanfw.base import Array, UnsupportedLinkError, lazy, limits
+from chanfw.fading.fading import Fading
+from chanfw.fading.lines import DelayLines, Part
 from chanfw.generators import refusals
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.prepared import PreparedModel
+from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.cluster import DURATION, Cluster
 from chanfw.link.link import Link
-from chanfw.models.poisson import Arrivals, Environment, PreparedPoisson
+from chanfw.link.motion import Doppler
+from chanfw.link.table import LinkTable
+from chanfw.models.rays import PreparedRays
 from chanfw.numerics import streams
+from chanfw.numerics.phasors import unit_vectors
 from chanfw.numerics.streams import Seed
+from chanfw.numerics.threads import blocks
+from chanfw.paths.sums import scattered
+from chanfw.paths.table import PathTable
+from chanfw.spectra.isotropic import Isotropic
 from chanfw.spectra.laplacian import Laplacian
 
 
@@ -66,23 +80,18 @@ class SalehValenzuela(PreparedGenerator):
         taps.on("The number of taps", environment.span / self.resolution_s)
 
     @property
-    def _environment(self) -> Environment:
-        return Environment(
-            Arrivals(self.cluster_interval_s, self.cluster_decay_s),
-            Arrivals(self.ray_interval_s, self.ray_decay_s),
+    def _environment(self) -> "_Environment":
+        return _Environment(
+            _Arrivals(self.cluster_interval_s, self.cluster_decay_s),
+            _Arrivals(self.ray_interval_s, self.ray_decay_s),
             self.spread_deg,
             self.resolution_s,
         )
 
     def random_link(self, tx: ArrayGeometry, rx: ArrayGeometry, *, rng: Seed = None) -> Link:
         """Draw one environment as an ordinary link, with a plane-wave cluster for each ray."""
-        paths = self._environment.paths(1, streams.generator(rng))
-        rows = zip(
-            paths.delay.flat,
-            paths.power.flat,
-            *np.degrees(paths.azimuth).reshape(2, -1),
-            strict=True,
-        )
+        delays, powers, azimuths = self._environment.paths(1, streams.generator(rng))
+        rows = zip(delays.flat, powers.flat, *np.degrees(azimuths).reshape(2, -1), strict=True)
         clusters = [
             Cluster(
                 arrival=Laplacian(arrival, 0),
@@ -104,4 +113,178 @@ class SalehValenzuela(PreparedGenerator):
                 "SalehValenzuela cannot model the link's clusters and delays, because it draws "
                 "its own. Leave them out of the link."
             )
-        return PreparedPoisson(link, self._environment).plus(link.direct)
+        return _PreparedPoisson(link, self._environment).plus(link.direct)
+
+
+_TAIL = 1e-3  # of the mean power, left out with the latest clusters, and with the latest rays
+_CELLS = 2**16  # over which the mean delay profile is integrated
+
+
+class _Arrivals(NamedTuple):
+    """A Poisson process that starts at 0, and whose power decays exponentially."""
+
+    interval_s: float
+    decay_s: float
+
+    @property
+    def ratio(self) -> float:
+        """The mean power of an arrival over that of the one before."""
+        return 1 / (1 + self.interval_s / self.decay_s)
+
+    @property
+    def length(self) -> int:
+        """How many arrivals are drawn."""
+        return math.ceil(math.log(_TAIL) / math.log(self.ratio))
+
+    @property
+    def power(self) -> float:
+        """The mean power of them all."""
+        return (1 - self.ratio**self.length) / (1 - self.ratio)
+
+    def times(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Draw the times of arrival, along a new last axis."""
+        gaps = rng.exponential(self.interval_s, (*shape, self.length))
+        return np.asarray(gaps.cumsum(axis=-1) - gaps[..., :1])
+
+    def profile(self, times: Array) -> Array:
+        """Return the share of the mean power that is nearest to each of even times from 0."""
+        shares = np.zeros(len(times))
+        if self.length > 1:
+            drawn = special.gammaincc(self.length - 1, times / self.interval_s)
+            shares = np.exp(-times / self.decay_s) * drawn
+            shares[0] /= 2
+            shares *= (1 - 1 / self.power) / shares.sum()
+        shares[0] += 1 / self.power
+        return shares
+
+
+class _Environment(NamedTuple):
+    """How clusters and their rays arrive, the rays' spread, and the step between taps."""
+
+    clusters: _Arrivals
+    rays: _Arrivals
+    spread_deg: float
+    resolution_s: float
+
+    @property
+    def span(self) -> float:
+        """The last tap's delay. The few rays that come later are put there."""
+        return 12 * max(self.clusters.decay_s, self.rays.decay_s)
+
+    def paths(self, size: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Draw delays and powers (size, clusters, rays), and such azimuths for each end."""
+        first = self.clusters.times((size,), rng)[..., None]
+        later = self.rays.times(first.shape[:2], rng)
+        decay = np.exp(-first / self.clusters.decay_s - later / self.rays.decay_s)
+        offsets = Laplacian(0, self.spread_deg).quantile(rng.random((2, *later.shape)))
+        azimuth = rng.uniform(-np.pi, np.pi, (2, *first.shape)) + offsets
+        return first + later, decay / (self.clusters.power * self.rays.power), azimuth
+
+
+class _PreparedPoisson(PreparedModel):
+    """Random environments between a link's arrays. On average they are isotropic at both ends."""
+
+    def __init__(self, link: Link, environment: _Environment) -> None:
+        super().__init__(link)
+        self._environment, self._table = environment, LinkTable([link])
+        self._mean = PreparedRays(
+            link.replace(arrival=Isotropic(), departure=Isotropic()), 1, False
+        )
+
+    @property
+    @override
+    def delays_s(self) -> Array:
+        step = self._environment.resolution_s
+        return np.arange(round(self._environment.span / step) + 1) * step
+
+    @property
+    @override
+    def cost(self) -> float:
+        return (
+            self._environment.clusters.length * self._environment.rays.length * sum(self.shape) / 4
+        )
+
+    @lazy
+    def _shares(self) -> Array:
+        """The mean power in each tap."""
+        clusters, rays, _, step = self._environment
+        times = np.linspace(0, 2 * self._environment.span, _CELLS)
+        first, later = (np.fft.rfft(each.profile(times), 2 * _CELLS) for each in (clusters, rays))
+        below = np.cumsum(np.fft.irfft(first * later)[:_CELLS])
+        ends = np.interp(self.delays_s[:-1] + step / 2, times + times[1] / 2, below)
+        return np.asarray(np.diff(ends, prepend=0, append=1).clip(0))
+
+    @lazy
+    def _covariance(self) -> Array:
+        return self._mean.covariance()
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        whole = self._mean.covariance(lag_s) if lag_s else self._covariance
+        return np.asarray(self._shares[index] * whole)
+
+    @override
+    def covariance(self, lag_s: float = 0) -> Array:
+        return self._mean.covariance(lag_s)
+
+    @lazy
+    def _doppler(self) -> Doppler:
+        return self._mean.doppler(0)
+
+    @override
+    def doppler(self, index: int) -> Doppler:
+        return self._doppler
+
+    def _rays(
+        self, size: int, rng: np.random.Generator, dtype: DTypeLike, *, timed: bool = False
+    ) -> tuple[Array, PathTable]:
+        """Return the tap of each ray, and the rays, with a row for each trial."""
+        table, environment = self._table, self._environment
+        delay, power, azimuth = environment.paths(size, rng)
+        power = table.rows.power * power.reshape(size, -1)
+        seen = unit_vectors(azimuth.reshape(2, size, -1), None).swapaxes(0, 1)
+        amplitude = np.multiply.outer(abs(table.polarisation[..., 0]), np.sqrt(power))
+        gains = streams.complex_normal(amplitude.shape, rng=rng, dtype=dtype)
+        gains *= amplitude
+        tap = np.rint(np.minimum(delay, environment.span) / environment.resolution_s).astype(int)
+        return tap.ravel(), PathTable.of(
+            table, np.zeros(size, int), list(seen), gains, rng if timed else None
+        )
+
+    def _parts(self, tap: Array, paths: PathTable) -> Iterator[Part]:
+        """Regroup the rays by their taps."""
+        size, count = paths.shift.shape
+        return paths.single().by_tap(np.arange(size).repeat(count), tap)
+
+    def _blocks(self, size: int) -> list[slice]:
+        return blocks(size, int(2**15 // self.cost))
+
+    @override
+    def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
+        channels = np.empty((size, *self.shape), dtype)
+        for part in self._blocks(size):
+            channels[part] = self._rays(part.stop - part.start, rng, dtype)[1].matrices()
+        return channels
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        delays, entries = self.delays_s, math.prod(self.shape)
+        limits.check_memory(
+            "One trial's taps", (len(delays), *self.shape), 16, "Use fewer antennas"
+        )
+        for part in self._blocks(size):
+            tap, paths = self._rays(count := part.stop - part.start, rng, dtype)
+            for own in blocks(count, 2**18 // (len(delays) * entries)):
+                used, place = np.unique(tap.reshape(count, -1)[own], return_inverse=True)
+                parts = list(self._parts(place.ravel(), paths.rows(own)))
+                lines = DelayLines(
+                    parts, used[None], self.shape, own.stop - own.start, np.dtype(dtype)
+                )
+                yield Taps(delays[used], lines.taps(np.zeros(1))[:, 0], part.start + own.start)
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        clusters, rays, *_ = self._environment
+        check_realization((size, clusters.length, rays.length, 8, sum(self.shape)))
+        parts = self._parts(*self._rays(size, rng, dtype, timed=True))
+        return scattered(self.link, parts, self.delays_s, size, dtype)

@@ -41,7 +41,7 @@ class Separable(GaussianGenerator):
     array([1., 0., 0., 0.])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("distance",)
+    handles: ClassVar[tuple[str, ...]] = ("distance", "polarisation_matrix")
 
     generator: ChannelGenerator = attrs.field(validator=fields.instance(ChannelGenerator))
 

@@ -42,7 +42,7 @@ class Virtual(GaussianGenerator):
            [0., 2.]])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("distance",)
+    handles: ClassVar[tuple[str, ...]] = ("distance", "polarisation_matrix")
 
     band: int | None = attrs.field(default=None, validator=fields.integer(0, optional=True))
     equal_power: bool = attrs.field(default=True, kw_only=True, validator=fields.instance(bool))

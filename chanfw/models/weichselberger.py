@@ -41,7 +41,7 @@ class Weichselberger(GaussianGenerator):
     array([3., 0., 0., 1.])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("distance",)
+    handles: ClassVar[tuple[str, ...]] = ("distance", "polarisation_matrix")
 
     rx_basis: Array | None = attrs.field(
         default=None, converter=array_like, validator=_BASIS, eq=fields.array_key

@@ -6,6 +6,8 @@ Each matrix is first scaled to a mean diagonal of 1, and lifted so that a singul
 import numpy as np
 
 from chanfw.base import Array
+from chanfw.numerics.hermitian import toeplitz_view
+from chanfw.numerics.threads import blocks
 
 _LIFT = 1e-11
 
@@ -50,3 +52,16 @@ def toeplitz_times(columns: Array, vectors: Array) -> Array | None:
         for row, weight in zip(total, weights[:, step] / np.sqrt(pivots), strict=True):
             row[step:] += np.multiply(own, weight, out=one)
     return total.transpose(2, 1, 0)
+
+
+def correlated(channels: Array, stack: Array, axis: int) -> Array:
+    """Give each row of channels the correlation of its matrix, or first column, along an axis."""
+    turned = np.moveaxis(channels, axis, 1)
+    vectors = turned.reshape(*turned.shape[:2], -1)
+    mixed = dense_times(stack, vectors) if stack.ndim == 3 else toeplitz_times(stack, vectors)
+    if mixed is None:
+        parts = blocks(len(stack), 2**20 // stack.shape[1] ** 2)
+        mixed = np.concatenate(
+            [dense_times(toeplitz_view(stack[p]).copy(), vectors[p]) for p in parts]
+        )
+    return np.asarray(np.moveaxis(mixed.reshape(turned.shape), 1, axis))

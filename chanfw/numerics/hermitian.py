@@ -1,5 +1,6 @@
 """Checking and factorising correlation matrices, which are usually singular in floating point."""
 
+import functools
 import itertools
 from typing import Any
 
@@ -19,6 +20,8 @@ def eigenmodes(matrix: Array, *, complete: bool = False) -> tuple[Array, Array]:
     Negligible modes are dropped, unless `complete`.
     """
     if not np.count_nonzero(matrix - np.diag(matrix.diagonal())):
+        if not np.ptp(matrix.diagonal().real) and matrix[0, 0].real > 0:
+            return matrix.diagonal().real, unit_matrix(len(matrix))
         order = np.argsort(-matrix.diagonal().real, kind="stable")
         values, vectors = (
             matrix.diagonal().real[order],
@@ -114,3 +117,29 @@ def _repaired(name: str, value: Any) -> Array:
 def semidefinite(*, optional: bool = False) -> fields.Check:
     """Accept a Hermitian positive semi-definite matrix, repairing the rounding of a table."""
     return fields.Check(_repaired, optional)
+
+
+def hermitian(matrices: Array) -> Array:
+    """Remove the asymmetry that rounding leaves."""
+    return np.asarray((matrices + matrices.conj().swapaxes(-1, -2)) / 2)
+
+
+def toeplitz_view(columns: Array) -> Array:
+    """Return the Hermitian Toeplitz matrices with these first columns, as a read-only view."""
+    lags = np.concatenate([columns[:, :0:-1], columns[:, :1].real, columns[:, 1:].conj()], axis=1)
+    return np.lib.stride_tricks.sliding_window_view(lags, columns.shape[1], axis=1)[:, ::-1]
+
+
+@functools.lru_cache(maxsize=64)
+def unit_matrix(size: int) -> Array:
+    """Return the one identity matrix of a size, which takes no memory and needs no product."""
+    return np.asarray(toeplitz_view(np.eye(1, size, dtype=complex))[0])
+
+
+def is_unit(matrix: Any) -> bool:
+    """Tell whether something is that very matrix."""
+    return (
+        isinstance(matrix, np.ndarray)
+        and matrix.ndim == 2
+        and matrix is unit_matrix(len(matrix) or 1)
+    )

@@ -1,5 +1,7 @@
 """Fixed matrices on both sides of many channel matrices."""
 
+import copy
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +11,9 @@ from chanfw.base import Array, ChanfwError
 
 def _checked(name: str, given: ArrayLike | None, size: int) -> tuple[complex, Array | None]:
     """Split a factor into a number, and a matrix unless it is only that."""
-    values: Array = fields.array(None, complex).on(name, 1 if given is None else given)
+    if given is None:
+        return 1, None
+    values: Array = fields.array(None, complex).on(name, given)
     if values.shape not in ((), (size, size)):
         raise ChanfwError(f"{name} has shape {values.shape}. Give shape {(size, size)}.")
     return (1, values) if values.ndim else (complex(values), None)
@@ -21,16 +25,31 @@ class Sandwich:
     def __init__(
         self, shape: tuple[int, int], left: ArrayLike | None, right: ArrayLike | None
     ) -> None:
-        self.shape, self._factors = shape, (left, right)
         first, self._left = _checked("left", left, shape[0])
         second, self._right = _checked("right", right, shape[1])
         gain = complex(first * second)
         self._gain = gain if gain.imag else gain.real
+        self.shape = self.after = shape
+        self.factors = (
+            (first if self._left is None else self._left),
+            (second if self._right is None else self._right),
+        )
+        self.idle = gain == 1 and self._left is None and self._right is None
 
-    def transposed(self) -> "Sandwich":
-        """Return the same change of Hᵀ."""
-        left, right = (None if each is None else np.transpose(each) for each in self._factors)
-        return Sandwich(self.shape[::-1], right, left)
+    def within(self, rows: slice, columns: slice) -> "Sandwich":
+        """Return what it does to a block of H. Where blocks mix, the result spans that axis."""
+        own = copy.copy(self)
+        left, right = _block(self._left, rows), _block(_turned(self._right), columns)
+        shape = len(range(self.shape[0])[rows]), len(range(self.shape[1])[columns])
+        after = tuple(n if m is None else len(m) for n, m in zip(shape, (left, right), strict=True))
+        factors = (
+            self.factors[0] if left is None else left,
+            self.factors[1] if right is None else right.T,
+        )
+        vars(own).update(
+            _left=left, _right=_turned(right), shape=shape, after=after, factors=factors
+        )
+        return own
 
     @property
     def power_gain(self) -> float | None:
@@ -43,36 +62,42 @@ class Sandwich:
                 return None
         return gain
 
-    def columns(self, vectors: Array) -> Array:
-        """Change columns of H, which lie along the last axis. They take the number too."""
-        return (
-            vectors * self._gain
-            if self._left is None
-            else _times(vectors, self._gain * self._left.T)
-        )
-
-    def rows(self, vectors: Array) -> Array:
-        """Change rows of H, which lie along the last axis."""
-        return vectors if self._right is None else _times(vectors, self._right)
-
-    def __call__(self, channels: Array) -> Array:
-        """Change matrices of shape (..., rx, tx)."""
-        changed = self.columns(self.rows(channels).swapaxes(-1, -2)).swapaxes(-1, -2)
-        return np.ascontiguousarray(changed)
+    def __call__(self, channels: Array, out: Array | None = None) -> Array:
+        """Change matrices of shape (..., rx, tx), into `out` if it is given."""
+        if self._right is not None:
+            channels = _times(channels, self._right)
+        if self._left is not None:
+            channels = _times(channels.swapaxes(-1, -2), self._left.T).swapaxes(-1, -2)
+        return channels if self.idle else np.multiply(channels, self._gain, out=out, order="C")
 
     def covariance(self, matrix: Array) -> Array:
         """Change a covariance of vec H."""
+        if self._left is None and self._right is None:
+            return matrix if self.idle else abs(self._gain) ** 2 * matrix
         for _ in range(2):
             columns = matrix.T.reshape(-1, *self.shape[::-1]).swapaxes(1, 2)
             matrix = self(columns.astype(complex)).swapaxes(1, 2).reshape(matrix.shape).conj()
         return matrix
 
 
+def _turned(matrix: Array | None) -> Array | None:
+    return None if matrix is None else matrix.T
+
+
+def _block(matrix: Array | None, own: slice) -> Array | None:
+    """Return some columns of a factor, and just the same rows if the others are zero."""
+    if matrix is None:
+        return None
+    apart = np.count_nonzero(matrix[own, own]) == np.count_nonzero(matrix[:, own])
+    return matrix[own, own] if apart else matrix[:, own]
+
+
 def _times(vectors: Array, matrix: Array) -> Array:
-    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+    square = matrix.shape[0] == matrix.shape[1]
+    if square and np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
         return np.asarray(vectors * matrix.diagonal().astype(vectors.dtype))
     product = vectors.reshape(-1, len(matrix)) @ matrix.astype(vectors.dtype)
-    return np.asarray(product.reshape(vectors.shape))
+    return np.asarray(product.reshape(*vectors.shape[:-1], matrix.shape[1]))
 
 
 def transposed(channels: Array) -> Array:

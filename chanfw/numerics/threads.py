@@ -86,7 +86,12 @@ def take_own_core(taken: set[int]) -> None:
 
 def for_each(function: Callable[[T], None], items: Sequence[T], *, parallel: bool = True) -> None:
     """Call a function on every item, on all cores unless there is too little to do."""
-    count = min(thread_count(), len(items)) if parallel and not _in_worker.get() else 1
+    if len(items) < 2 or not parallel or _in_worker.get():
+        with single_blas():
+            for item in items:
+                function(item)
+        return
+    count = min(thread_count(), len(items))
     pending = iter(items)
     failures: list[BaseException] = []
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, brief, limits
-from chanfw.spatial.integrals import toeplitz_view
+from chanfw.numerics.hermitian import toeplitz_view
 
 
 def _coefficient(name: str, value: Any) -> complex:

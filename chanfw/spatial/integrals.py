@@ -4,6 +4,7 @@ import numpy as np
 
 from chanfw.arrays.steering import Steering
 from chanfw.base import Array, Memo, warn
+from chanfw.numerics.hermitian import hermitian, toeplitz_view
 from chanfw.numerics.phasors import harmonic_sums, harmonics, phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, series_length
 from chanfw.numerics.threads import blocks
@@ -11,11 +12,6 @@ from chanfw.spectra.angles import NO_EDGES, Angles, Lobe, Nodes
 
 _PATTERN_BANDWIDTH = 150  # off the horizon, where patterns' kinks follow no grid line
 _ROUGH = 2e-3  # the error in power beyond which an integral gets a warning
-
-
-def hermitian(matrices: Array) -> Array:
-    """Remove the asymmetry that rounding leaves."""
-    return np.asarray((matrices + matrices.conj().swapaxes(-1, -2)) / 2)
 
 
 def _lattice(array: Steering, rows: int, columns: int) -> Array | None:
@@ -46,12 +42,6 @@ def _on_panel(steps: Array, rows: int, columns: int, nodes: Nodes) -> Array:
     every = np.concatenate([lags[:0:-1, ::-1].conj(), lags])
     row, column = (np.subtract.outer(i, i) for i in np.divmod(np.arange(rows * columns), columns))
     return hermitian(every[None, row + rows - 1, column + columns - 1])
-
-
-def toeplitz_view(columns: Array) -> Array:
-    """Return the Hermitian Toeplitz matrices with these first columns, as a read-only view."""
-    lags = np.concatenate([columns[:, :0:-1], columns[:, :1].real, columns[:, 1:].conj()], axis=1)
-    return np.lib.stride_tricks.sliding_window_view(lags, columns.shape[1], axis=1)[:, ::-1]
 
 
 def bandwidth(array: Steering, spectrum: Angles, extra: float = 0) -> int:

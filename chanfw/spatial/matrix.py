@@ -9,15 +9,17 @@ import numpy as np
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, is_same, modelled
 from chanfw.arrays.steering import Steering
-from chanfw.base import Array, ChanfwError, UnsupportedLinkError, limits
+from chanfw.base import Array, ChanfwError, UnsupportedLinkError, limits, one_call
 from chanfw.numerics import backend
+from chanfw.numerics.hermitian import hermitian
 from chanfw.spatial import integrals, series, small_angle
 from chanfw.spectra.angles import Angles, all_simple, angles_of
-from chanfw.spectra.base import AngularSpectrum
+from chanfw.spectra.base import AngularSpectrum, Elevated
 
 METHOD = fields.choice("exact", "quadrature", "small-angle")
 
 
+@one_call()
 def correlation(
     array: ArrayGeometry | Sequence[ArrayGeometry],
     spectrum: AngularSpectrum | Sequence[AngularSpectrum],
@@ -68,11 +70,20 @@ def _one_or_list(name: str, given: Any, kind: type) -> tuple[tuple[Any, ...], bo
 
 
 def _stack(steering: Steering, spectra: Sequence[AngularSpectrum], method: str) -> Array:
-    if method == "exact" and not steering.directional and all_simple(spectra):
-        with backend.numpy_only():
-            return _coupled(steering, series.on_horizon(steering, spectra))
-    views = map(angles_of, spectra)
-    return np.stack([by_polarisation(steering, each, method).sum(axis=0) for each in views])
+    matrices = of_spectra(steering, spectra, method)
+    return matrices[:, 0] if steering.polarisations == 1 else matrices.sum(axis=1)
+
+
+@backend.numpy_only()
+def of_spectra(array: Steering, spectra: Sequence[Any], method: str) -> Array:
+    """Return `by_polarisation` for each spectrum, from tables that they share where they can."""
+    if method == "exact" and not array.directional:
+        if all_simple(spectra):
+            return _coupled(array, series.on_horizon(array, spectra))[:, None]
+        pairs = all(type(each) is Elevated for each in spectra)
+        if pairs and (matrices := series.with_elevation(array, spectra)) is not None:
+            return _coupled(array, matrices)[:, None]
+    return np.stack([by_polarisation(array, angles_of(each), method) for each in spectra])
 
 
 @backend.numpy_only()
@@ -101,7 +112,7 @@ def by_polarisation(array: Steering, spectrum: Angles, method: str = "exact") ->
 
 
 def _coupled(array: Steering, matrices: Array) -> Array:
-    return matrices if array.coupling is None else integrals.hermitian(coupled(array, matrices))
+    return matrices if array.coupling is None else hermitian(coupled(array, matrices))
 
 
 def coupled(array: Steering, matrices: Array) -> Array:

@@ -5,16 +5,19 @@ trigonometric polynomial, and its mean under any spectrum is a weighted sum over
 with weights that are the inverse FFT of the spectrum's first coefficients.
 """
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from chanfw.arrays.steering import Steering
-from chanfw.base import Array, ChanfwError, Memo, returned, supplies
+from chanfw.base import Array, ChanfwError, Memo, lazy, returned, supplies
+from chanfw.numerics.hermitian import hermitian, toeplitz_view
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import series_length
 from chanfw.numerics.threads import blocks, for_each
-from chanfw.spatial.integrals import hermitian, line_step, toeplitz_view, weighted_sum
+from chanfw.spatial.integrals import line_step, weighted_sum
 from chanfw.spectra.angles import Angles, Nodes
 from chanfw.spectra.base import AngularSpectrum
 
@@ -33,15 +36,20 @@ def _grid_weights(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
     return azimuth, np.fft.irfft(spectrum.coefficients(order), len(azimuth))
 
 
+def _by_order(values: Array, order: int) -> Array:
+    """Take real values on a grid, along the first axis, to factors of the coefficients."""
+    terms = np.fft.rfft(values, axis=0)[: order + 1] * (2 / len(values))
+    terms[0] /= 2
+    return np.stack([terms.real, terms.imag], axis=1).reshape(2 * order + 2, *values.shape[1:])
+
+
 def _make_table(array: Steering) -> Array:
     """Return the real matrix that takes coefficients to R, or to a line's first column of it."""
     azimuth = _grid(order := series_length(array.bandwidth(2)))
     waves = phasor(unit_vectors(azimuth, None).T @ (array.coordinates - array.coordinates[0]).T)
     if line_step(array) is None:
         waves = (waves[:, :, None] * waves[:, None].conj()).reshape(len(azimuth), -1)
-    terms = np.fft.rfft(waves.view(float), axis=0)[: order + 1] * (2 / len(azimuth))
-    terms[0] /= 2
-    return np.stack([terms.real, terms.imag], axis=1).reshape(2 * order + 2, -1)
+    return _by_order(waves.view(float), order)
 
 
 _table = Memo(_make_table, 2)
@@ -91,6 +99,51 @@ def on_horizon(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
 
     for_each(fill, blocks(len(spectra), min(2**20 // size**2, 2**18 // order)))
     return matrices
+
+
+class _SphereTable:
+    """Takes the coefficients of an azimuth and an elevation to R, for each distinct separation."""
+
+    def __init__(self, array: Steering) -> None:
+        self.orders = series_length(array.bandwidth(2)), series_length(array.bandwidth())
+        apart = (array.coordinates[:, None] - array.coordinates).reshape(-1, 3)
+        # A separation and its opposite have conjugate correlations.
+        signs = np.where(apart @ [1, math.pi, math.e] < 0, -1, 1)
+        apart *= signs[:, None]
+        _, first, index = np.unique(apart.round(14), True, True, axis=0)
+        self._index, self._lags = index.ravel() + len(first) * (signs < 0), apart[first]
+        self.fits = 4 * math.prod(self.orders) * len(first) <= _TABLE
+
+    @lazy
+    def _terms(self) -> tuple[Array, Array, Array]:
+        """The coefficients' parts that matter, and the real table (around, up, lags) for them."""
+        grid = np.meshgrid(*map(_grid, self.orders), indexing="ij")
+        table = phasor(np.tensordot(unit_vectors(*grid), self._lags.T, (0, 0))).view(float)
+        table = _by_order(
+            _by_order(table.swapaxes(0, 1), self.orders[1]).swapaxes(0, 1), self.orders[0]
+        )
+        around, up = (np.flatnonzero(abs(table).max(axis=(other, 2)) > 2e-16) for other in (1, 0))
+        return around, up, table[around][:, up].reshape(len(around), -1)
+
+    def __call__(self, spectra: Sequence[Any]) -> Array:
+        around, up, table = self._terms
+        first = _coefficients([each.azimuth for each in spectra], self.orders[0]).view(float)
+        second = _coefficients([each.elevation for each in spectra], self.orders[1]).view(float)
+        halfway = (first[:, around] @ table).reshape(len(spectra), len(up), -1)
+        lags = (second[:, None, up] @ halfway)[:, 0].view(complex)
+        lags[:, ~self._lags.any(axis=1)] = 1
+        return np.hstack([lags, lags.conj()]).take(self._index, axis=1)
+
+
+_sphere_table = Memo(_SphereTable, 2)
+
+
+def with_elevation(array: Steering, spectra: Sequence[Any]) -> Array | None:
+    """Return a matrix for each `Elevated` spectrum, if they are enough to repay a table."""
+    if len(spectra) < 8 or len(array) > 256 or not (table := _sphere_table(array)).fits:
+        return None
+    parts = [table(spectra[part]) for part in blocks(len(spectra), 128)]
+    return np.concatenate(parts).reshape(len(spectra), len(array), -1)
 
 
 def _shorter_rule(spectrum: Angles, order: int) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import Any, NamedTuple
 
-from chanfw.base import limits
+from chanfw.base import limits, one_call
 from chanfw.generators.generator import prepare
 from chanfw.generators.prepared import PreparedModel
 from chanfw.generators.taps import chunk_length
@@ -105,7 +105,7 @@ class Job:
         self._wave, self._wave_points = self._wave + 1, len(points)
         self._handed_out, self._outstanding = self.merged, 0
         self._open = {key: m for point in points for key, m in self._unfinished(point).items()}
-        with single_blas():
+        with single_blas(), one_call():
             for key, metric in self._wanted().items():
                 try:
                     if key.point not in self.failures:

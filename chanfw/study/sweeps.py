@@ -11,7 +11,8 @@ import numpy as np
 from chanfw.base import ChanfwError, brief, limits, suggest
 from chanfw.base.values import Value
 from chanfw.link.cell import OF_LINK, Cell
-from chanfw.link.link import ENDS, Link
+from chanfw.link.cluster import ENDS
+from chanfw.link.link import Link
 from chanfw.results.axes import COLUMNS, Axis, length
 from chanfw.spectra.base import AtDistance
 

@@ -6,6 +6,7 @@ import threading
 import traceback
 from typing import Any, NamedTuple
 
+from chanfw.base import one_call
 from chanfw.generators.prepared import PreparedModel
 from chanfw.metrics.draws import Draws
 from chanfw.metrics.measurement import Measurement
@@ -44,7 +45,7 @@ def run_task(task: Task, cancelled: threading.Event | None = None) -> dict[Key, 
         own = {key: metric for key, metric in task.metrics.items() if key.model == model}
         work = task.repeats * sampler.cost
         shared = len(own) > 1 or work < _WORTH_A_ROUTE
-        with as_worker(), backend.job(work, share):
+        with as_worker(), one_call(), backend.job(work, share):
             for start in range(task.start, task.stop, task.step):
                 if cancelled is not None and cancelled.is_set():
                     return {}

@@ -12,9 +12,9 @@ from chanfw.arrays.patterns import CosinePattern
 from chanfw.arrays.ula import ULA
 from chanfw.base import Array, ChanfwError, ContractError, returned, supplies, warn
 from chanfw.generators.generator import ChannelGenerator, prepare
-from chanfw.link.cluster import LineOfSight
+from chanfw.link.cluster import ENDS, LineOfSight
 from chanfw.link.doppler import FlatDoppler
-from chanfw.link.link import ENDS, Link
+from chanfw.link.link import Link
 from chanfw.link.traced import link_from_paths
 from chanfw.spatial.matrix import correlation
 from chanfw.spectra.laplacian import Laplacian

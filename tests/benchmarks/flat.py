@@ -8,7 +8,6 @@ from commpy.channels import MIMOFlatChannel
 from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel
 
 import chanfw as cf
-from chanfw.numerics import buffers
 from chanfw_example import Cabled, ClusterSum
 
 from timing import (
@@ -103,9 +102,8 @@ def kronecker_draws(rx, tx, precision):
     def ours():
         return model.sample(link, total, rng=1, dtype=PRECISIONS[precision])
 
-    def in_fresh_memory():
-        buffers._spare.clear()  # as for the first result of a process
-        return ours()
+    def into_out(out=np.zeros((total, rx, tx), PRECISIONS[precision])):  # noqa: B008
+        return model.sample(link, total, rng=1, dtype=out.dtype, out=out)
 
     def correlations(h):
         return [(h[:, 1] * h[:, 0].conj()).mean(), (h[..., 1] * h[..., 0].conj()).mean()]
@@ -116,7 +114,7 @@ def kronecker_draws(rx, tx, precision):
         peers["CommPy"] = repeated(commpy_draws, wanted, wanted)
     runs = {"": (ours, (3, 10))}
     if precision == "single":
-        runs = {"": (ours, (6, 10)), ", in fresh memory": (in_fresh_memory, ())}
+        runs = {"": (ours, (6, 10)), ", with out=": (into_out, ())}
     for name, (peer, count) in peers.items():
         found = correlations(np.concatenate(peer()))
         agree("correlation", correlations(ours()), found, 6 / count**0.5)

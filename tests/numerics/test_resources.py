@@ -6,44 +6,19 @@ import sys
 import numpy as np
 import pytest
 
-from chanfw.numerics import buffers, threads
-
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="both are for Linux alone")
-
-
-def large(rows=2**11):
-    return buffers.room_for("It", (rows, 2**11), np.dtype("F"), "")
+import chanfw as cf
+from chanfw.numerics import threads
 
 
-@pytest.mark.parametrize(
-    "kept", [lambda x: x, lambda x: x[:1].T.real, lambda x: x[0].data, np.ma.asarray]
-)
-def test_memory_is_reused_only_when_nothing_refers_to_it(kept):
-    result = large()
-    address, view = result.ctypes.data, kept(result)
-    del result
-    other = large()
-    assert other.flags.carray
-    assert other.ctypes.data != address
-    del view
-    assert large().ctypes.data == address
+def test_large_results_are_ordinary_arrays():
+    link = cf.Link(cf.ULA(8), cf.ULA(8))
+    sample = cf.Iid().sample(link, 2**15, rng=1)
+    response = cf.Iid().realize(link, rng=1).frequency_response([0], np.arange(2**15) * 1e3)
+    assert sample.flags.owndata
+    assert response.flags.owndata
 
 
-def test_a_larger_result_does_not_get_the_spare_memory():
-    large()
-    assert large(3001).shape == (3001, 2**11)
-
-
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_child_process_has_its_own_copy():
-    (result := large())[0] = 1
-    if not (child := os.fork()):
-        result[0] = 2
-        os._exit(0)
-    os.waitpid(child, 0)
-    assert (result[0] == 1).all()
-
-
+@pytest.mark.skipif(sys.platform != "linux", reason="it is for Linux alone")
 def test_threads_move_apart_but_stay_free(monkeypatch):
     allowed, asked = os.sched_getaffinity(0), []
     threads.take_own_core(taken := set())

@@ -14,8 +14,9 @@ from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw.base import Array, ContractError, lazy, returned, supplies, warn
-from chanfw.fading.fading import Fading, matrix_waves
-from chanfw.fading.sinusoids import SINUSOIDS
+from chanfw.fading.fading import Fading
+from chanfw.fading.lines import Part
+from chanfw.fading.sinusoids import SINUSOIDS, matrix_waves
 from chanfw.generators import estimates
 from chanfw.generators.guessed import statistics
 from chanfw.generators.guessed.own_members import declared_covariance, declared_fading
@@ -293,7 +294,8 @@ class Drawn(PreparedModel):
             draws = self._model.sample(source.link, size * SINUSOIDS, rng=rng, dtype=dtype)
             gains = self._centred(source, draws).reshape(*shape, -1) / math.sqrt(SINUSOIDS)
             gains *= phasor(rng.random((*shape, 1)), dtype)
-            parts.append(matrix_waves(index, self.doppler(index).shifts(shape, rng), gains))
+            waves = matrix_waves(self.doppler(index).shifts(shape, rng), gains)
+            parts.append(Part.of_tap(index, waves, self.shape))
         fading = Fading(parts, self.delays_s, self.shape, size, dtype)
         for wave in self._fixed().waves:
             fading = fading.plus(wave)

@@ -11,7 +11,7 @@ from chanfw.base import Array, ContractError, brief, lazy, returned, warn
 from chanfw.fading.fading import Fading
 from chanfw.generators import estimates
 from chanfw.generators.guessed import statistics
-from chanfw.generators.prepared import PreparedModel, Wrapper, check_covariance
+from chanfw.generators.prepared import Changed, PreparedModel, check_covariance
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler
 from chanfw.link.views import Wave
@@ -38,16 +38,12 @@ def declared_fading(
     return fading
 
 
-class Declared(Wrapper):
+class Declared(Changed):
     """Lets a generator's own `covariance` and `realize` answer for their routes."""
 
     def __init__(self, inner: PreparedModel, model: Any, own: frozenset[str]) -> None:
         super().__init__(inner)
         self._model, self._own = model, own
-
-    @override
-    def fill(self, channels: Array, rng: np.random.Generator) -> None:
-        self.inner.fill(channels, rng)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
@@ -120,18 +116,3 @@ class Declared(Wrapper):
         with estimates.watching() as used:
             self.covariance()
         return not (used or self.estimated)
-
-
-class Estimated(Wrapper):
-    """A model that was set up from an estimate."""
-
-    exact, estimated = False, True
-
-    @override
-    def fill(self, channels: Array, rng: np.random.Generator) -> None:
-        self.inner.fill(channels, rng)
-
-    @override
-    def covariance(self, lag_s: float = 0) -> Array:
-        estimates.note()
-        return self.inner.covariance(lag_s)

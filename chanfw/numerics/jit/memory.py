@@ -1,10 +1,13 @@
 """Stand-ins for NumPy arrays."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import attrs
+import numpy as np
 
+from chanfw.base import Array
 from chanfw.numerics.jit import listing
 from chanfw.numerics.jit.flow import Variable, loop, when
 from chanfw.numerics.jit.vectors import Complex, Vector, constant, joined
@@ -143,3 +146,10 @@ class Memory:
                 Memory._store(self._at(start + lane), piece)
 
         self._by_lanes(start, width, whole, one)
+
+
+def aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return zeros that start on a cache line, as vector loads like them."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from chanfw.base import Array
-from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import Complex, Memory, Variable, Vector, constant, kernel, lanes, loop
+from chanfw.numerics.jit.memory import aligned
 
 
 @functools.cache

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from chanfw.base import Array, Memo, lazy
-from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import Argument, Complex, Memory, Variable, constant, loop, when, where
+from chanfw.numerics.jit.memory import aligned
 from chanfw.numerics.kernels.normals import draw, pair, tile_width
 
 _BLOCK = 128  # entries that are drawn at a time, to stay in the first-level cache

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chanfw.base import Array
-from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import (
     Argument,
     Complex,
@@ -19,6 +18,7 @@ from chanfw.numerics.jit import (
     loop,
     minimum,
 )
+from chanfw.numerics.jit.memory import aligned
 from chanfw.numerics.kernels.normals import draw, in_last_bits, tile_width
 from chanfw.numerics.mirrors import mirrored
 

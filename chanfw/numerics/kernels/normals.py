@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from chanfw.base import Array
-from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import (
     Complex,
     Memory,
@@ -18,6 +17,7 @@ from chanfw.numerics.jit import (
     minimum,
     where,
 )
+from chanfw.numerics.jit.memory import aligned
 from chanfw.numerics.kernels.series import log, turned
 from chanfw.numerics.splitmix import GAMMA, MIX_1, MIX_2, ONE
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from chanfw.base import Array
-from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import (
     Complex,
     Memory,
@@ -18,6 +17,7 @@ from chanfw.numerics.jit import (
     when,
     where,
 )
+from chanfw.numerics.jit.memory import aligned
 from chanfw.numerics.kernels.gram import cholesky, dots, draw_gram, layout
 from chanfw.numerics.kernels.normals import draw, pair, tile_width
 

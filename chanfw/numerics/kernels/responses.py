@@ -3,8 +3,8 @@
 import numpy as np
 
 from chanfw.base import Array
-from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import Memory, Variable, constant, kernel, lanes, loop, minimum
+from chanfw.numerics.jit.memory import aligned
 
 _BAND = 24  # frequencies whose values at the nodes stay in the cache
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from chanfw.base import Array
-from chanfw.numerics.buffers import aligned
 from chanfw.numerics.jit import (
     Complex,
     Memory,
@@ -16,6 +15,7 @@ from chanfw.numerics.jit import (
     loop,
     when,
 )
+from chanfw.numerics.jit.memory import aligned
 from chanfw.numerics.kernels.normals import tile_width
 from chanfw.numerics.kernels.series import phasor
 

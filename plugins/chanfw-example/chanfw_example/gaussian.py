@@ -12,7 +12,7 @@ import chanfw as cf
 class ClusterSum(cf.GaussianGenerator):
     """One Kronecker term for each cluster, which is the limit of endlessly many rays."""
 
-    handles: ClassVar[tuple[str, ...]] = ("distance",)
+    handles: ClassVar[tuple[str, ...]] = ("distance", "polarisation_matrix")
 
     @override
     def modes(self, link: cf.Link) -> list[cf.Modes]:

@@ -13,7 +13,7 @@ import chanfw as cf
 class Cabled(cf.PreparedGenerator):
     """Another model behind receive cables, each `step_deg` of phase longer than the last."""
 
-    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint")
+    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint", "polarisation_matrix")
 
     model: cf.ChannelGenerator = attrs.field(validator=cf.fields.instance(cf.ChannelGenerator))
     step_deg: float = attrs.field(validator=cf.fields.real())

@@ -1,5 +1,6 @@
 """The clustered delay lines of 3GPP TR 38.901, 7.7.1."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,13 @@ def _angles(table: dict[str, Any], name: str, profile: Profile) -> Angles:
         np.append(profile.direct, (profile.powers / len(offsets)).repeat(len(offsets))),
         zenith=name[0] == "z",
     )
+
+
+@functools.cache
+def _tabulated(model: str, name: str) -> np.ndarray:
+    """Return such angles as they are, neither moved nor scaled."""
+    table = model_table("cdl", model)
+    return _angles(table, name, scaled_profile(table, 0, None)).by_ratio(None, None)
 
 
 @cf.fields.checked_keywords
@@ -64,8 +72,11 @@ def cdl_link(
     exact = cf.fields.choice("exact", "ratio").on("angle_scaling", angle_scaling) == "exact"
 
     def scaled(name: str, mean: float | None, spread: float | None) -> np.ndarray:
-        angles, spread_name = _angles(table, name, profile), f"{name[0]}s{name[2]}_deg"
+        spread_name = f"{name[0]}s{name[2]}_deg"
         mean, spread = _MEAN.on(f"{name}_deg", mean), _SPREAD.on(spread_name, spread)
+        if mean is None and spread is None:
+            return _tabulated(model.lower(), name)
+        angles = _angles(table, name, profile)
         if exact and spread is not None:
             return angles.solved(spread_name, mean, spread)
         return angles.by_ratio(mean, spread)
@@ -81,20 +92,11 @@ def cdl_link(
     if cf.fields.choice("downlink", "uplink").on("direction", direction) == "uplink":
         ends, motion = ends[::-1], {f"tx_{name}": value for name, value in motion.items()}
 
-    def spectrum(end: int, index: int) -> cf.AngularSpectrum:
-        around, up = (angles[1:].reshape(len(profile.powers), -1)[index] for angles in ends[end])
-        return cf.Elevated(cf.Discrete(around), cf.Discrete(up))
-
-    clusters = [
-        cf.Cluster(
-            departure=spectrum(0, i),
-            arrival=spectrum(1, i),
-            power=power,
-            delay_s=delay,
-            xpr_db=table["xpr_db"],
-        )
-        for i, (delay, power) in enumerate(zip(profile.delays_s, profile.powers, strict=True))
-    ]
+    rays = (
+        ends[end][kind][1:].reshape(len(profile.powers), -1) for kind in (0, 1) for end in (0, 1)
+    )
+    xpr_db = np.full(len(profile.powers), table["xpr_db"])
+    clusters = cf.ClusterTable(profile.powers, profile.delays_s, None, *[*rays, xpr_db])
     sight = (ends[end][kind][0] for kind in (0, 1) for end in (0, 1))
     direct = cf.LineOfSight(profile.k_factor_db, *sight) if profile.direct else None
     return cf.Link(tx, rx, clusters, line_of_sight=direct, gain_db=gain_db, **motion)

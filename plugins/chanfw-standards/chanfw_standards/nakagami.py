@@ -37,7 +37,7 @@ class Nakagami(cf.PreparedGenerator):
            [0.492, 1.   ]])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("distance",)
+    handles: ClassVar[tuple[str, ...]] = ("distance", "polarisation_matrix")
 
     m: float = attrs.field(validator=cf.fields.real(0.5, 1000))
     model: cf.ChannelGenerator = attrs.field(

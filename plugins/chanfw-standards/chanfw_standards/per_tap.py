@@ -30,7 +30,7 @@ class PerTap(cf.PreparedGenerator):
            [0.05, 0.5 ]])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("distance",)
+    handles: ClassVar[tuple[str, ...]] = ("distance", "polarisation_matrix")
 
     models: Sequence[cf.ChannelGenerator] = attrs.field(
         validator=cf.fields.sequence(cf.fields.instance(cf.ChannelGenerator))

@@ -29,7 +29,7 @@ class Paths(NamedTuple):
         """Return their link, or `None` if they have no power. Real gains have no known phase."""
         if np.vdot(self.gains, self.gains).real <= _WEAKEST:
             return None
-        link = cf.link_from_paths(tx, rx, **self._asdict(), **options)
+        link: cf.Link = cf.link_from_paths(tx, rx, **self._asdict(), **options)
         if np.iscomplexobj(self.gains):
             return link
         return link.replace(clusters=[each.replace(phase_deg=None) for each in link.clusters])

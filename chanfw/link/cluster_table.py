@@ -1,0 +1,172 @@
+"""Clusters of plane waves, held as arrays."""
+
+import itertools
+import operator
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from typing_extensions import override
+
+from chanfw import fields
+from chanfw.base import Array, ChanfwError, array_like, derived
+from chanfw.link.cluster import DELAY, ENDS, XPR, Cluster, check_polarisation
+from chanfw.spectra.angles import is_near
+from chanfw.spectra.base import AngularSpectrum, Elevated, is_as_made
+from chanfw.spectra.discrete import Discrete
+
+_ROWS, _ANGLES = fields.array(1, optional=True), fields.array(None, optional=True)
+_MATRICES = fields.array(3, complex, optional=True)
+
+
+def check_each(name: str, values: Array, check: fields.Check, kept: Array | None = None) -> None:
+    """Hold the values that are `kept` to a check of a range, and name the first that fails."""
+    own = values if kept is None else values[kept]
+    if own.size and not (check.is_plain(float(own.min())) and check.is_plain(float(own.max()))):
+        for index in np.argwhere(np.ones(values.shape, bool) if kept is None else kept).tolist():
+            check.on(f"{name}{index or ''}", values[*index])
+
+
+@attrs.frozen(eq=False, repr=False)
+class ClusterTable(Sequence[Cluster]):
+    """Clusters of plane waves as arrays, for a `Link`. A `Cluster` is made only when asked for.
+
+    Each array has a row for each cluster, and is named as in `Cluster`. One angle a cluster is one
+    wave. With shape (clusters, n), a cluster pairs each of its n azimuths with each of its n
+    elevations, as in 3GPP TR 38.901. An end with no azimuths has no spectrum.
+
+    >>> ClusterTable([1, 0.5], [0, 1e-7], arrival_deg=[10, 40])[1].arrival.azimuth_deg
+    array([40.])
+    """
+
+    power: Array = attrs.field(converter=array_like, validator=fields.array(1, low=0))
+    delay_s: Array = attrs.field(converter=array_like, validator=fields.array(1))
+    phase_deg: Array | None = attrs.field(default=None, converter=array_like, validator=_ROWS)
+    departure_deg: Array | None = attrs.field(default=None, converter=array_like, validator=_ANGLES)
+    arrival_deg: Array | None = attrs.field(default=None, converter=array_like, validator=_ANGLES)
+    departure_elevation_deg: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ANGLES
+    )
+    arrival_elevation_deg: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ANGLES
+    )
+    xpr_db: Array | None = attrs.field(default=None, converter=array_like, validator=_ROWS)
+    polarisation: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_MATRICES
+    )
+
+    def __attrs_post_init__(self) -> None:
+        for name, values in (columns := self.columns()).items():
+            around = columns.get(name.replace("_elevation", ""))
+            if around is None:
+                raise ChanfwError(f"{name} needs azimuths. Give {name.partition('_')[0]}_deg too.")
+            wanted = (len(self), *around.shape[1 : 3 if name == "polarisation" else 2])
+            if values.shape != wanted:
+                raise ChanfwError(f"ClusterTable.{name} has shape {values.shape}. Give {wanted}.")
+        check_each("ClusterTable.delay_s", self.delay_s, DELAY)
+        check_each("ClusterTable.xpr_db", columns.get("xpr_db", np.empty(0)), XPR)
+        if (matrices := self.polarisation) is not None:
+            check_polarisation("ClusterTable", matrices.shape, (len(self), 2, 2), self.xpr_db)
+
+    def columns(self) -> dict[str, Array]:
+        """Return the arrays that were given, by name."""
+        every = ((field.name, getattr(self, field.name)) for field in attrs.fields(ClusterTable))
+        return {name: values for name, values in every if values is not None}
+
+    def angles_deg(self, end: str) -> Array | None:
+        """Return the azimuths and elevations of "arrival" or "departure": (clusters, 2, n)."""
+        if (around := getattr(self, f"{end}_deg")) is None:
+            return None
+        up = getattr(self, f"{end}_elevation_deg")
+        both = np.stack([around, np.zeros(around.shape) if up is None else up], axis=1)
+        return both.reshape(len(self), 2, -1)
+
+    def reversed(self) -> "ClusterTable":
+        """Return them as the link in the other direction has them."""
+        other = dict(zip(ENDS, ENDS[::-1], strict=True))
+        own = {
+            re.sub("|".join(ENDS), lambda m: other[m[0]], n): v for n, v in self.columns().items()
+        }
+        matrices = None if self.polarisation is None else self.polarisation.swapaxes(1, 2)
+        return ClusterTable(**own | {"polarisation": matrices})
+
+    @derived
+    def _clusters(self) -> tuple[Cluster, ...]:
+        own: dict[str, Any] = {n: v for n, v in self.columns().items() if not n.startswith(ENDS)}
+        for end in ENDS:
+            if (angles := self.angles_deg(end)) is not None:
+                own[end] = list(itertools.starmap(_spectrum, angles))
+        return tuple(Cluster(**{n: v[i] for n, v in own.items()}) for i in range(len(self)))
+
+    @override
+    def __len__(self) -> int:
+        return len(self.power)
+
+    @override
+    def __getitem__(self, index: Any) -> Any:
+        """Return one `Cluster`, or for a slice or an array of indices another table."""
+        if isinstance(index, slice | np.ndarray) and len(self.power[index]):
+            return ClusterTable(**{name: own[index] for name, own in self.columns().items()})
+        return self._clusters[index]
+
+    @override
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, tuple | ClusterTable) and self._clusters == tuple(other)
+
+    @override
+    def __hash__(self) -> int:
+        return hash(self._clusters)
+
+    def __add__(self, other: Iterable[Cluster]) -> tuple[Cluster, ...]:
+        return (*self, *other)
+
+    def __radd__(self, other: Iterable[Cluster]) -> tuple[Cluster, ...]:
+        return (*other, *self)
+
+    @override
+    def __repr__(self) -> str:
+        return repr(self._clusters)
+
+    @override
+    def __reduce__(self) -> Any:
+        return ClusterTable, attrs.astuple(self, recurse=False)
+
+
+def _spectrum(around: Array, up: Array) -> AngularSpectrum:
+    return Elevated(Discrete(around), Discrete(up)) if len(up) > 1 else Discrete(around, None, up)
+
+
+def angles_deg(spectrum: Any) -> tuple[Array, Array] | None:
+    """Return a spectrum's azimuths and elevations, if a `ClusterTable` could hold it."""
+    if isinstance(spectrum, Discrete) and is_as_made(spectrum, Discrete):
+        up = np.zeros(1) if spectrum.elevation_deg is None else spectrum.elevation_deg
+        return (spectrum.azimuth_deg, up) if len(spectrum.azimuth_deg) == 1 else None
+    if type(spectrum) is Elevated and type(spectrum.azimuth) is Discrete:
+        parts: Any = spectrum.azimuth, spectrum.elevation
+        if all(type(p) is Discrete and p.powers is None for p in parts):
+            around, up = (part.azimuth_deg for part in parts)
+            return (around, up) if len(around) == len(up) > 1 else None
+    return None
+
+
+def column(clusters: Sequence[Cluster], name: str) -> Array:
+    """Return a number of each cluster, with NaN for `None`."""
+    if not isinstance(clusters, ClusterTable):
+        return np.array(list(map(operator.attrgetter(name), clusters)), float)
+    own = getattr(clusters, name)
+    return np.full(len(clusters), np.nan) if own is None else np.asarray(own)
+
+
+def spectra_at_a_distance(clusters: Sequence[Cluster]) -> list[AngularSpectrum]:
+    """Return the clusters' spectra that are near."""
+    if isinstance(clusters, ClusterTable):
+        return []
+    return [each for c in clusters for each in (c.arrival, c.departure) if each and is_near(each)]
+
+
+def has_matrices(clusters: Sequence[Cluster]) -> bool:
+    """Tell whether any cluster has a polarisation matrix."""
+    each: Any = [clusters] if isinstance(clusters, ClusterTable) else clusters
+    return any(cluster.polarisation is not None for cluster in each)

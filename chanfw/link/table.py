@@ -1,0 +1,271 @@
+"""Many links as one table of arrays, with a row for each cluster that has power."""
+
+import itertools
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from typing_extensions import override
+
+from chanfw.arrays.base import modelled
+from chanfw.arrays.steering import twist
+from chanfw.base import Array, Memo, lazy
+from chanfw.base.caches import identity
+from chanfw.link.cluster import Cluster, LineOfSight
+from chanfw.link.cluster_table import (
+    ClusterTable,
+    angles_deg,
+    column,
+    has_matrices,
+    spectra_at_a_distance,
+)
+from chanfw.link.doppler import DopplerSpectrum
+from chanfw.link.link import Link
+from chanfw.link.sight import FACING
+from chanfw.link.traced import TracedLinks
+from chanfw.numerics.phasors import unit_vectors
+
+_SIGHT = attrgetter(*(field.name for field in attrs.fields(LineOfSight)[:5]))
+
+_UNTURNED = np.eye(3)
+without_gain: Memo[Link] = Memo(lambda link: link.replace(gain_db=0), 64)
+
+
+class Rows(NamedTuple):
+    """Each row's link, tap, share of the link's power, and number among all clusters."""
+
+    link: Array
+    tap: Array
+    power: Array
+    cluster: Array
+
+
+class LinkTable(Sequence[Link]):
+    """Links without their gains, whose arrays differ by a turn at most. `alike` finds such links.
+
+    Its rows run link by link, and within a link tap by tap. One link is a table of one.
+    """
+
+    def __init__(self, links: Sequence[Link]) -> None:
+        self.given: Sequence[Link] = links.given if isinstance(links, LinkTable) else links
+        self.traced = self.given if isinstance(self.given, TracedLinks) else None
+        self.distinct = self.given if self.traced is None else [self.traced.like]
+        """Links that have all that the table has, but for their clusters and lines of sight."""
+        self.shape = self.distinct[0].shape
+
+    @classmethod
+    def of(cls, links: Sequence[Link]) -> "LinkTable | None":
+        """Return some links as a table, if they are alike."""
+        return (
+            links
+            if isinstance(links, LinkTable)
+            else cls(links)
+            if len(alike(links)) == 1
+            else None
+        )
+
+    @override
+    def __len__(self) -> int:
+        return len(self.given)
+
+    @override
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, slice):
+            return without_gain(link) if (link := self.given[index]).gain_db else link
+        if (own := range(len(self))[index]) == range(len(self)):
+            return self
+        return LinkTable(self.given[index]) if own else ()
+
+    @lazy
+    def clusters(self) -> Sequence[Cluster]:
+        """All links' clusters, as arrays if they all are."""
+        if self.traced is not None:
+            return self.traced.paths
+        each: list[Any] = [link.clusters for link in self.given]
+        if len(each) == 1:
+            return self.given[0].clusters
+        if all(isinstance(own, ClusterTable) for own in each):
+            columns = [own.columns() for own in each]
+            if all(own.keys() == columns[0].keys() for own in columns):
+                return ClusterTable(
+                    **{n: np.concatenate([c[n] for c in columns]) for n in columns[0]}
+                )
+        return list(itertools.chain.from_iterable(each))
+
+    @lazy
+    def sight(self) -> tuple[Array, Array]:
+        """The links that have a line of sight, and its K-factor and four angles for each."""
+        if self.traced is not None and self.traced.sight is not None:
+            return np.arange(len(self)), self.traced.sight
+        own = {i: link.line_of_sight for i, link in enumerate(self.distinct) if link.line_of_sight}
+        return np.array(list(own), int), np.array(list(map(_SIGHT, own.values()))).reshape(-1, 5)
+
+    @lazy
+    def _sorted(self) -> tuple[Rows, Array]:
+        counts = cluster_counts(self.given)
+        link, firsts = np.arange(len(self)).repeat(counts), np.cumsum(counts) - counts
+        order = np.lexsort((delay := column(self.clusters, "delay_s"), link))
+        delay, power = delay[order], column(self.clusters, "power")[order]
+        tap = np.cumsum(np.diff(delay, prepend=0) != 0)
+        tap -= tap[firsts][link]
+        delays = np.zeros((len(self), tap.max() + 1))
+        delays[link, tap], kept = delay, power > 0
+        power /= np.maximum.reduceat(power, firsts)[link]
+        total = np.add.reduceat(power, firsts)
+        total[self.sight[0]] *= 1 + 10 ** (self.sight[1][:, 0] / 10)
+        rows = Rows(link[kept], tap[kept], (power / total[link])[kept], order[kept])
+        return rows, np.maximum.accumulate(delays, axis=1)
+
+    @property
+    def rows(self) -> Rows:
+        """The clusters that have power."""
+        return self._sorted[0]
+
+    @property
+    def delays_s(self) -> Array:
+        """The delays (links, taps). A link with fewer taps repeats its last."""
+        return self._sorted[1]
+
+    def column(self, name: str) -> Array:
+        """Return a number of each row's cluster, with NaN for `None`."""
+        return np.asarray(column(self.clusters, name)[self.rows.cluster])
+
+    @lazy
+    def ends(self) -> "tuple[EndTable, EndTable]":
+        """The receivers, then the transmitters."""
+        return EndTable(self, "arrival", "rx", ""), EndTable(self, "departure", "tx", "tx_")
+
+    @lazy
+    def polarisation(self) -> Array:
+        """Each row's amplitudes between the polarisations that the arrays have: (rx, tx, rows)."""
+        rx, tx = (end.steering.polarisations for end in self.ends)
+        matrices = np.multiply.outer(FACING.astype(complex), np.ones(len(self.rows.link)))
+        if rx * tx > 1:
+            matrices[0, 1] = matrices[1, 0] = np.nan_to_num(10 ** (-self.column("xpr_db") / 20))
+        if isinstance(self.clusters, ClusterTable) and self.clusters.polarisation is not None:
+            matrices = np.moveaxis(self.clusters.polarisation[self.rows.cluster], 0, 2)
+        elif self.polarisation_matrices:
+            for row, index in enumerate(self.rows.cluster):
+                if (own := self.clusters[index].polarisation) is not None:
+                    matrices[..., row] = own
+        return np.asarray(matrices[:rx, :tx])
+
+    @lazy
+    def polarisation_matrices(self) -> bool:
+        """Whether any cluster has a polarisation matrix."""
+        return has_matrices(self.clusters)
+
+    @lazy
+    def near(self) -> bool:
+        """Whether a line of sight, or any scatterer, is at a distance."""
+        ranged = any(link.line_of_sight and link.line_of_sight.range for link in self.distinct)
+        return ranged or bool(spectra_at_a_distance(self.clusters))
+
+    @property
+    def tx_doppler_spectrum(self) -> DopplerSpectrum | None:
+        """The one that all links have, if any."""
+        return self.distinct[0].tx_doppler_spectrum
+
+    @property
+    def moving(self) -> bool:
+        """Whether any end moves."""
+        return any(link.moving for link in self.distinct)
+
+
+class EndTable:
+    """One end of a table's links. `steering` is that of all, before any `turns` that differ."""
+
+    def __init__(self, table: LinkTable, name: str, array: str, prefix: str) -> None:
+        self.name, self._prefix, self._count = name, prefix, len(table)
+        self._links, self._clusters, self._rows = table.distinct, table.clusters, table.rows
+        self.doppler_spectrum = getattr(self._links[0], f"{prefix}doppler_spectrum")
+        self.arrays = list(map(attrgetter(array), self._links))
+        views = {key: modelled(each) for key, each in {id(a): a for a in self.arrays}.items()}
+        turns = {key: _UNTURNED if v.turn is None else v.turn for key, v in views.items()}
+        self.steering, self.turns = views[id(self.arrays[0])], None
+        if len(views) > 1 and np.ptp(list(turns.values()), axis=0).any():
+            self.steering = self.steering.upright
+            self.turns = np.array([turns[id(each)] for each in self.arrays])
+
+    @lazy
+    def velocity(self) -> Array:
+        """Each link's, in wavelengths a second: shape (3, links)."""
+        names = (
+            self._prefix + name for name in ("doppler_hz", "motion_deg", "motion_elevation_deg")
+        )
+        speed, *angles = np.array(list(map(attrgetter(*names), self._links))).T
+        return np.broadcast_to(speed * unit_vectors(*np.radians(angles)), (3, self._count))
+
+    @lazy
+    def spectra(self) -> list[Any]:
+        """Each row's spectrum, or `None`."""
+        every = list(map(attrgetter(self.name), self._clusters))
+        return [every[index] for index in self._rows.cluster.tolist()]
+
+    @lazy
+    def bare(self) -> Array:
+        """Whether each row has no spectrum."""
+        if isinstance(self._clusters, ClusterTable):
+            return np.full(
+                len(self._rows.link), getattr(self._clusters, f"{self.name}_deg") is None
+            )
+        return np.array([spectrum is None for spectrum in self.spectra])
+
+    @lazy
+    def angles(self) -> Array | None:
+        """The azimuths and elevations (rows, 2, n) in radians, if all rows are plane waves."""
+        if isinstance(self._clusters, ClusterTable):
+            own = self._clusters.angles_deg(self.name)
+            return None if own is None else np.radians(own[self._rows.cluster])
+        each: Any = list(itertools.takewhile(bool, map(angles_deg, self.spectra)))
+        even = len(each) == len(self.spectra) and len({len(around) for around, _ in each}) == 1
+        return np.radians(each) if even else None
+
+    def local(self, links: Array, directions: Array) -> tuple[Array, Array | None]:
+        """Take directions (3, rows, rays) of these links to the frame of `steering`.
+
+        With them comes the `twist` of the polarisations, if there is one.
+        """
+        if self.turns is None:
+            return directions, None
+        turns = self.turns[links]
+        local = np.empty(directions.shape)
+        np.matmul(turns.swapaxes(1, 2), directions.swapaxes(0, 1), out=local.swapaxes(0, 1))
+        level = self.steering.polarisations == 1 or (turns[:, 2, 2] == 1).all()
+        return local, None if level else twist(turns[:, :, 2].T[..., None], directions)
+
+
+def cluster_counts(links: Sequence[Link]) -> Array:
+    """Return the number of each link's clusters."""
+    links = links.given if isinstance(links, LinkTable) else links
+    if isinstance(links, TracedLinks):
+        return np.diff(links.starts)
+    return np.array([len(link.clusters) for link in links])
+
+
+def alike(links: Sequence[Link]) -> list[Sequence[int]]:
+    """Sort the indices of links into groups that can each be one table."""
+    if isinstance(links, TracedLinks | LinkTable):
+        return [range(len(links))]
+    groups: dict[object, Any] = {}
+    builds: dict[object, int] = {}
+    known: dict[int, int] = {}
+    for array in {id(each): each for link in links for each in (link.rx, link.tx)}.values():
+        known[id(array)] = builds.setdefault(modelled(array).build, len(builds))
+    for index, link in enumerate(links):
+        spectra = link.doppler_spectrum, link.tx_doppler_spectrum
+        chosen = any(spectra) and tuple(map(identity, spectra))
+        key = known[id(link.rx)], known[id(link.tx)], _waves(link.clusters), chosen
+        groups.setdefault(key, []).append(index)
+    return list(groups.values())
+
+
+def _waves(clusters: Sequence[Cluster]) -> tuple[int, ...]:
+    """Return the number of the first cluster's azimuths at each end, or 0 if it is no table's."""
+    if isinstance(clusters, ClusterTable):
+        ends = clusters.arrival_deg, clusters.departure_deg
+        return tuple(0 if own is None else own[0].size for own in ends)
+    rx, tx = angles_deg(clusters[0].arrival), angles_deg(clusters[0].departure)
+    return len(rx[0]) if rx else 0, len(tx[0]) if tx else 0

@@ -1,0 +1,1 @@
+"""The table of rays that geometric models fill, and the matrices and fading that follow."""

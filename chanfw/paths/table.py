@@ -1,0 +1,154 @@
+"""Rays as arrays, and the one place where they are steered, weighted and summed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chanfw.arrays.steering import Steering, twisted
+from chanfw.base import Array
+from chanfw.fading.lines import Part
+from chanfw.fading.sinusoids import Waves
+from chanfw.link.doppler import shifts_of
+from chanfw.link.table import EndTable, LinkTable
+from chanfw.numerics import backend
+from chanfw.numerics.phasors import unit_vectors
+from chanfw.numerics.streams import drifting
+
+_COMPILED = 256  # entries of a matrix, beyond which BLAS sums the rays quicker
+
+
+class PathTable(NamedTuple):
+    """Rows of rays. A row is one cluster of one link in one trial, and adds up to a matrix.
+
+    At each end, the receiver first, `seen` has the rays' directions (3, rows, rays) in the frame
+    of its `views`. Where those are several, one for each distance, a fourth row says which a ray
+    takes. Complex numbers (antennas, rows, rays) are the antennas' own responses instead.
+    """
+
+    views: tuple[Sequence[Steering], ...]
+    seen: tuple[Array, ...]
+    gains: Array  # (rx polarisations, tx polarisations, rows, rays)
+    shift: Array  # (rows, rays), in Hz
+    fixed: bool = False  # whether the rays are the same in every trial
+    scale: float = 1.0  # of all lengths, at an offset from the carrier
+
+    @classmethod
+    def of(
+        cls,
+        table: LinkTable,
+        links: Array,
+        seen: Sequence[Array],
+        gains: Array,
+        rng: np.random.Generator | None = None,
+    ) -> "PathTable":
+        """Return rays whose rows belong to these `links`, and whose directions are global.
+
+        Without `rng` they have no Doppler shifts, which only a realisation needs.
+        """
+        shift, local = np.zeros(gains.shape[2:]), list(seen)
+        for side, (end, own) in enumerate(zip(table.ends, seen, strict=True)):
+            directions = None if np.iscomplexobj(own) else own[:3]
+            if rng and end.velocity.any():
+                shift += _shifts(end, links, directions, shift.shape, rng)
+            if directions is not None and end.turns is not None:
+                local[side], turning = end.local(links, directions)
+                if turning is not None:
+                    pair = twisted(gains.swapaxes(0, side), turning.conj().astype(gains.dtype))
+                    gains = pair.swapaxes(0, side)
+        return cls(tuple([end.steering] for end in table.ends), tuple(local), gains, shift)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a channel matrix."""
+        return len(self.views[0][0]), len(self.views[1][0])
+
+    def rows(self, own: slice | Array) -> "PathTable":
+        """Return some rows. Each row of a 2-D index joins the rays of several."""
+
+        def taken(values: Array) -> Array:
+            chosen = values[..., own, :] if isinstance(own, slice) else values.take(own, axis=-2)
+            return (
+                chosen.reshape(*chosen.shape[: values.ndim - 1], -1)
+                if chosen.ndim > values.ndim
+                else chosen
+            )
+
+        seen = tuple(map(taken, self.seen))
+        return self._replace(seen=seen, gains=taken(self.gains), shift=taken(self.shift))
+
+    def scaled(self, amplitudes: Array) -> "PathTable":
+        """Return each row times its own amplitude."""
+        return self._replace(gains=self.gains * amplitudes.astype(self.gains.real.dtype)[:, None])
+
+    def single(self) -> "PathTable":
+        """Return each ray as a row of its own."""
+        seen = tuple(own.reshape(len(own), -1, 1) for own in self.seen)
+        gains, shift = self.gains.reshape(*self.gains.shape[:2], -1, 1), self.shift.reshape(-1, 1)
+        return self._replace(seen=seen, gains=gains, shift=shift)
+
+    def _responses(self, views: Sequence[Steering], seen: Array) -> Array:
+        """Return shape (polarisations, antennas, rows, rays)."""
+        if np.iscomplexobj(seen):
+            return seen[None]
+        flat, dtype = seen.reshape(len(seen), -1), self.gains.dtype
+        if len(views) == 1:
+            steered = views[0](flat[:3], dtype, scale=self.scale)
+        else:
+            steered = np.empty((views[0].polarisations, len(views[0]), flat.shape[1]), dtype)
+            for number in np.unique(flat[3]):
+                own = flat[3] == number
+                steered[..., own] = views[int(number)](flat[:3, own], dtype, scale=self.scale)
+        return steered.reshape(*steered.shape[:2], *seen.shape[1:])
+
+    def waves(self) -> Waves:
+        """Return the rays steered and weighted. Each polarisation counts as a ray of its own."""
+        ends = list(map(self._responses, self.views, self.seen))
+        small = int(ends[0].shape[1] > ends[1].shape[1])  # it takes the gains
+        own, gains = ends[small], self.gains.swapaxes(0, small)[:, :, None]
+        ends[small] = own[0] * gains[0] + own[1] * gains[1] if len(own) > 1 else own[0] * gains[0]
+        left, right = (
+            (end[0] if len(end) == 1 else np.concatenate(end, axis=2)).transpose(1, 2, 0)
+            for end in ends
+        )
+        return Waves(np.tile(self.shift, len(ends[0])), left, right, self.fixed)
+
+    def matrices(self) -> Array:
+        """Return each row's sum at time 0: shape (rows, rx, tx)."""
+        plain = all(len(views) == 1 and views[0].plain for views in self.views)
+        plain &= self.scale == 1 and not any(map(np.iscomplexobj, self.seen))
+        if plain and math.prod(self.shape) <= _COMPILED and (compiled := backend.kernels()):
+            places = tuple(views[0].coordinates for views in self.views)
+            directions = tuple(own.reshape(len(own), -1) for own in self.seen)
+            return np.asarray(compiled.sum_rays(places, directions, self.gains[0, 0]))
+        return self.waves().sums().reshape(-1, *self.shape)
+
+    def at_offsets(self, carrier_hz: float, offsets_hz: Array) -> Array:
+        """Return them at offsets from a carrier, along a new first axis."""
+        return np.stack([self._replace(scale=1 + f / carrier_hz).matrices() for f in offsets_hz])
+
+    def by_tap(self, batch: Array, tap: Array) -> Iterator[Part]:
+        """Join the rows of each tap of each trial. Taps with equally many rows make one part."""
+        order = np.lexsort((tap, batch))
+        starts = np.flatnonzero(np.diff(batch[order], prepend=-1) | np.diff(tap[order], prepend=-1))
+        counts = np.diff(starts, append=len(order))
+        for count in np.unique(counts):
+            own = order[starts[counts == count, None] + np.arange(count)]
+            same = count == 1 and np.array_equal(own[:, 0], np.arange(len(order)))
+            yield Part(
+                batch[own[:, 0]], tap[own[:, 0]], self if same else self.rows(own), self.shape
+            )
+
+
+def _shifts(
+    end: EndTable, links: Array, directions: Array | None, shape: Any, rng: np.random.Generator
+) -> Array:
+    """Return what an end's motion adds to the rays' shifts. Rays of no direction are isotropic."""
+    velocity = end.velocity[:, links, None]
+    if end.doppler_spectrum:
+        chosen = shifts_of(end.doppler_spectrum).quantile(drifting(shape, rng))
+        return np.asarray(np.linalg.norm(velocity, axis=0) * chosen)
+    if directions is None:
+        directions = unit_vectors(np.pi * (2 * drifting(shape, rng) - 1), None)
+    return np.asarray((velocity * directions).sum(axis=0))

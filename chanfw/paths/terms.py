@@ -1,0 +1,152 @@
+"""The covariance of a table's scattered waves, as Kronecker products."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chanfw.arrays.base import modelled
+from chanfw.arrays.steering import twisted
+from chanfw.base import Array
+from chanfw.link.table import EndTable, LinkTable
+from chanfw.numerics import backend
+from chanfw.numerics.hermitian import stacked
+from chanfw.numerics.phasors import unit_vectors
+from chanfw.numerics.threads import blocks
+from chanfw.paths.sums import direct_waves, sum_by
+from chanfw.spatial import series
+from chanfw.spatial.matrix import by_polarisation, of_spectra
+from chanfw.spectra.angles import all_simple, angles_of
+
+
+class Terms(NamedTuple):
+    """power · kron(tx, rx) for each term of a `link` and `tap`.
+
+    An end has matrices, the first columns of Toeplitz ones, or `None` for independent antennas.
+    """
+
+    link: Array
+    tap: Array
+    power: Array
+    ends: tuple[Array | None, ...]
+
+
+def has_terms(table: LinkTable) -> bool:
+    """Tell whether all patterns, polarisations and couplings have directions to go with them."""
+    return all(end.steering.plain or not end.bare.any() for end in table.ends)
+
+
+def held(table: LinkTable, columns: Sequence[bool] = (False, False)) -> int:
+    """Return about how many numbers the terms of one link take."""
+    sizes = (n if short else n * n for n, short in zip(table.shape, columns, strict=True))
+    return table.polarisation.size * sum(sizes) // len(table) + 1
+
+
+def _of_waves(end: EndTable, links: Array, angles: Array) -> Array:
+    """Return the mean of a aᴴ over all pairs of each row's azimuths and elevations."""
+    count, view = angles.shape[2], end.steering
+    matrices = np.empty((len(angles), view.polarisations, len(view), len(view)), complex)
+    for part in blocks(len(angles), 2**16 // (count**2 * len(view))):
+        around, up = np.tile(angles[part, 0], count), angles[part, 1].repeat(count, axis=1)
+        local, turning = end.local(links[part], unit_vectors(around, up))
+        steered = view(local.reshape(3, -1)).reshape(-1, len(view), *around.shape) / count
+        steered = (steered if turning is None else twisted(steered, turning)).transpose(2, 0, 1, 3)
+        matrices[part] = steered @ steered.conj().swapaxes(2, 3)
+    return matrices
+
+
+def _correlations(end: EndTable, links: Array, method: str, column: bool) -> Array | None:
+    """Return each row's matrix, or its first column, for each polarisation of an end."""
+    if end.bare.all():
+        return None
+    if method == "exact" and end.angles is not None:
+        return _of_waves(end, links, end.angles)
+    if column:
+        return series.first_columns(end.steering, end.spectra)[:, None]
+    if end.turns is None and not end.bare.any():
+        return of_spectra(end.steering, end.spectra, method)
+    views = (end.steering if end.turns is None else modelled(end.arrays[link]) for link in links)
+    white = np.eye(len(end.steering), dtype=complex)[None]
+    each = zip(views, end.spectra, strict=True)
+    return np.stack([by_polarisation(v, angles_of(s), method) if s else white for v, s in each])
+
+
+def has_columns(end: EndTable, method: str) -> bool:
+    """Tell whether an end's matrices are known by their first columns."""
+    usable = method == "exact" and end.turns is None and end.angles is None and not end.bare.any()
+    return usable and series.has_columns(end.steering) and all_simple(end.spectra)
+
+
+def mean_gains(stack: Array | None, lead: int) -> Array | float:
+    """Return the mean of the diagonal of each matrix or first column, after `lead` axes."""
+    if stack is None or stack.ndim == lead + 1:
+        return 1.0 if stack is None else stack[..., 0].real
+    return np.asarray(np.einsum("...ii->...", stack).real / stack.shape[-1])
+
+
+def terms(
+    table: LinkTable, method: str, *, by_tap: bool, columns: Sequence[bool] = (False, False)
+) -> Terms:
+    """Return a term for each pair of polarisations of each cluster, or `by_tap` of each tap.
+
+    A tap's term has the mean correlations of its rows and of its columns.
+    """
+    link, tap, power, _ = table.rows
+    with backend.numpy_only():
+        rx, tx = (
+            _correlations(e, link, method, c) for e, c in zip(table.ends, columns, strict=True)
+        )
+    powers = (abs(table.polarisation) ** 2 * power).transpose(2, 0, 1)
+    group = link * table.delays_s.shape[1] + tap if by_tap else np.arange(len(link))
+    first = np.flatnonzero(np.diff(group, prepend=-1))
+    if powers.size == len(first):
+        return Terms(
+            link, tap, powers.ravel(), tuple(s if s is None else s[:, 0] for s in (rx, tx))
+        )
+    down, across = (
+        np.atleast_2d(mean_gains(rx, 2))[:, :, None],
+        np.atleast_2d(mean_gains(tx, 2))[:, None],
+    )
+    received = sum_by(powers * down * across, group)
+    own = received > 1e-250
+    own[:, 0, 0] = True  # so that every link has a term
+    total, ends = received[own].clip(1e-250), []
+    for stack, axis, other in ((rx, 2, across), (tx, 1, down)):
+        if stack is not None:
+            weights = np.expand_dims(powers * other, tuple(range(3, stack.ndim + 1)))
+            stack = (sum_by(weights * np.expand_dims(stack, axis), group)[own].T / total).T
+        ends.append(stack)
+    index = first[np.nonzero(own)[0]]
+    return Terms(link[index], tap[index], received[own], tuple(ends))
+
+
+def covariances(
+    table: LinkTable | None, lag_s: float, method: str, *, by_tap: bool
+) -> Array | None:
+    """Return each link's covariance with its line of sight, unless motion or a refusal is in it."""
+    if table is None or not has_terms(table) or (lag_s and table.moving):
+        return None
+    (rows, columns), stack = table.shape, []
+    for own in (table[part] for part in blocks(len(table), 2**20 // held(table))):
+        link, _, power, ends = terms(own, method, by_tap=by_tap)
+        rx, tx = (np.eye(n)[None] if e is None else e for n, e in zip(own.shape, ends, strict=True))
+        tx = power[:, None, None] * tx
+        if len(link) == len(own):
+            total = tx[:, :, None, :, None] * rx[:, None, :, None]
+        else:  # each link's terms side by side, padded with zeros, are one matrix product
+            place = link, np.arange(len(link)) - np.searchsorted(link, link)
+            left, right = (
+                np.zeros((len(own), place[1].max() + 1, n * n), complex) for n in (columns, rows)
+            )
+            left[place], right[place] = tx.reshape(len(tx), -1), rx.reshape(len(rx), -1)
+            total = (
+                (left.swapaxes(1, 2) @ right)
+                .reshape(-1, columns, columns, rows, rows)
+                .swapaxes(2, 3)
+            )
+        total = np.asarray(total, complex).reshape(len(own), rows * columns, -1)
+        if len((direct := direct_waves(own))[0]):
+            means = stacked(direct[1])
+            total[direct[0]] += means[:, :, None] * means[:, None].conj()
+        stack.append(total)
+    return stack[0] if len(stack) == 1 else np.concatenate(stack)
