@@ -47,8 +47,11 @@ def twist(axis: Array, directions: Array) -> Array:
 
 def twisted(pair: Array, turning: Array) -> Array:
     """Turn the vertical and horizontal parts, which lie along the first axis."""
-    cosine, sine = turning.real, turning.imag
-    return np.stack([cosine * pair[0] - sine * pair[1], sine * pair[0] + cosine * pair[1]])
+    cosine, sine = turning.real.astype(pair.dtype), turning.imag.astype(pair.dtype)
+    turned: Array = pair * cosine
+    turned[0] -= sine * pair[1]
+    turned[1] += sine * pair[0]
+    return turned
 
 
 class Steering:
@@ -282,7 +285,7 @@ class Steering:
             return amplitude[None]
         shares = np.stack([np.cos(self._slant), np.sin(self._slant)]).astype(real)
         if self.turn is not None and self.turn[2, 2] != 1:
-            shares = twisted(shares, twist(self.turn[:, 2], directions).astype(dtype))
+            shares = twisted(shares, twist(self.turn[:, 2], directions))
         return np.asarray(shares * amplitude)
 
     @lazy

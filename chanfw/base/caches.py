@@ -110,9 +110,9 @@ class Memo(Generic[T]):
         result = self._compute(owner, *others)
         # While an entry lasts, no other object can take one of its identities.
         entries[key] = result, weakref.ref(owner, lambda _: entries.pop(key, None)), held
-        if len(entries) > self._size:
-            for oldest in list(entries.copy())[: -self._size]:
-                entries.pop(oldest, None)
+        with contextlib.suppress(RuntimeError, StopIteration):  # another thread is at it
+            while len(entries) > self._size:
+                entries.pop(next(iter(entries)), None)
         return result
 
 

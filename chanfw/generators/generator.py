@@ -261,9 +261,7 @@ def _realize(
 
     links = link if isinstance(link, Cell) else checked_list(link)
     shortcut = supplies(model, "realize_links", *_DEFINING, "realize")
-    layout = lists.realisation(
-        model, links, count, streams.root_seed(source), precision, shortcut, one
-    )
+    layout = lists.realisation(model, links, count, source, precision, shortcut, one)
     return fading_of(layout if size else attrs.evolve(layout, batch_shape=layout.batch_shape[:-1]))
 
 

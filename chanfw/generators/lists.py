@@ -76,7 +76,7 @@ class _Block(NamedTuple):
 def _blocks(links: Sequence[Any], most: int, shortcut: bool, first: int = 0) -> list[_Block]:
     """Cut a list, whose places count from `first`, into blocks of at `most` so many links."""
     packed = isinstance(links, TracedLinks | LinkTable)
-    tables = shortcut and (packed or all(isinstance(link, Link) for link in links))
+    tables = shortcut and (packed or all(issubclass(kind, Link) for kind in set(map(type, links))))
     found = []
     for index in alike(links) if tables else [range(len(links))]:
         whole = links if len(index) == len(links) else [links[number] for number in index]
@@ -103,7 +103,7 @@ def covariances(model: Any, links: Sequence[Any], lag_s: float, shortcut: bool) 
             values = returned(model, "covariance_links", given, (len(block.links), size, size))
             block.write(stack, values, block.gains())
 
-    for_each(write, _blocks(links, 2**20 // size**2, shortcut), parallel=shortcut and size > 16)
+    for_each(write, _blocks(links, 2**20 // size**2, shortcut), parallel=shortcut and size > 32)
     return stack
 
 
@@ -111,7 +111,7 @@ def realisation(
     model: Any,
     given: Sequence[Any] | Cell,
     size: int,
-    seed: int,
+    source: np.random.Generator,
     dtype: DTypeLike,
     shortcut: bool,
     one: Callable[[Any, np.random.Generator], Fading],
@@ -121,10 +121,11 @@ def realisation(
     starts = (
         user_starts(given) if isinstance(given, Cell) else np.outer(range(len(links)), [size, 0, 0])
     )
-    found: dict[int, list[Placed]] = {}
+    found, seed = dict[int, list[Placed]](), streams.root_seed(source) if shortcut else 0
 
     def draw(block: _Block) -> None:
-        rng, fading = streams.substream(seed, first := block.places[0]), None
+        first, fading = block.places[0], None
+        rng = streams.substream(seed, first) if shortcut else source
         if block.alike and not any(link.beam_squint for link in LinkTable(block.links).distinct):
             fading = block.at_once(model, "realize_links", size, rng, dtype)
         if fading is None:

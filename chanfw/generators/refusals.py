@@ -1,13 +1,14 @@
 """The parts of a link that a model may refuse."""
 
 from chanfw.base import ChanfwError, UnsupportedLinkError
+from chanfw.link.cluster_table import are_bare
 from chanfw.link.link import Link
 from chanfw.link.views import End
 
 
 def require_bare(model: object, link: Link, end: End, reason: str) -> None:
     """Refuse a spectrum at an end where the model has statistics of its own."""
-    if any(end.spectrum(cluster) is not None for cluster in link.clusters):
+    if not all(are_bare(link.clusters, end.name)):
         raise UnsupportedLinkError(
             f"{type(model).__name__} cannot model the link's {end.name} spectrum, because "
             f"{reason}. Leave {end.name} out of the link."
@@ -17,7 +18,7 @@ def require_bare(model: object, link: Link, end: End, reason: str) -> None:
 def require_directions(model: object, link: Link) -> None:
     """Refuse element properties at an end where a cluster has no spectrum."""
     for end in link.ends:
-        if any(end.spectrum(cluster) is None for cluster in link.clusters):
+        if any(are_bare(link.clusters, end.name)):
             end.require_plain(type(model).__name__)
 
 

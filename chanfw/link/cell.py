@@ -123,13 +123,12 @@ def checked_list(given: Any) -> Sequence[Any]:
     if isinstance(given, TracedLinks | LinkTable):
         return given
     links: tuple[Any, ...] = fields.sequence(LINK_OR_CELL).on("links", given)
-    shape, seen = links[0].shape, set()
-    for index, link in enumerate(links):
-        arrays = (id(link.rx), id(link.tx)) if isinstance(link, Link) else index
-        if arrays not in seen and link.shape != shape:
+    shape = links[0].shape
+    for index, (before, link) in enumerate(itertools.pairwise(links), 1):
+        same = type(before) is type(link) is Link and before.rx is link.rx and before.tx is link.tx
+        if not same and link.shape != shape:
             raise ChanfwError(
                 f"links[{index}] has shape {link.shape}, but links[0] has {shape}. Give links "
                 "with equal antenna counts, or call once for each shape."
             )
-        seen.add(arrays)
     return links

@@ -13,7 +13,7 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, array_like, derived
 from chanfw.link.cluster import DELAY, ENDS, XPR, Cluster, check_polarisation
-from chanfw.spectra.angles import is_near
+from chanfw.spectra.angles import is_near, may_be_near
 from chanfw.spectra.base import AngularSpectrum, Elevated, is_as_made
 from chanfw.spectra.discrete import Discrete
 
@@ -161,9 +161,21 @@ def column(clusters: Sequence[Cluster], name: str) -> Array:
 
 def spectra_at_a_distance(clusters: Sequence[Cluster]) -> list[AngularSpectrum]:
     """Return the clusters' spectra that are near."""
+    own = () if isinstance(clusters, ClusterTable) else clusters
+    spectra = [each for cluster in own for each in (cluster.arrival, cluster.departure)]
+    unsure = set(filter(may_be_near, set(map(type, spectra))))
+    return (
+        [each for each in spectra if each and type(each) in unsure and is_near(each)]
+        if unsure
+        else []
+    )
+
+
+def are_bare(clusters: Sequence[Cluster], end: str) -> list[bool]:
+    """Tell for each cluster whether it has no spectrum at the end "arrival" or "departure"."""
     if isinstance(clusters, ClusterTable):
-        return []
-    return [each for c in clusters for each in (c.arrival, c.departure) if each and is_near(each)]
+        return [getattr(clusters, f"{end}_deg") is None] * len(clusters)
+    return [spectrum is None for spectrum in map(operator.attrgetter(end), clusters)]
 
 
 def has_matrices(clusters: Sequence[Cluster]) -> bool:

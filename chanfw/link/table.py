@@ -17,6 +17,7 @@ from chanfw.link.cluster import Cluster, LineOfSight
 from chanfw.link.cluster_table import (
     ClusterTable,
     angles_deg,
+    are_bare,
     column,
     has_matrices,
     spectra_at_a_distance,
@@ -207,11 +208,7 @@ class EndTable:
     @lazy
     def bare(self) -> Array:
         """Whether each row has no spectrum."""
-        if isinstance(self._clusters, ClusterTable):
-            return np.full(
-                len(self._rows.link), getattr(self._clusters, f"{self.name}_deg") is None
-            )
-        return np.array([spectrum is None for spectrum in self.spectra])
+        return np.asarray(np.array(are_bare(self._clusters, self.name))[self._rows.cluster])
 
     @lazy
     def angles(self) -> Array | None:
@@ -255,16 +252,16 @@ def alike(links: Sequence[Link]) -> list[Sequence[int]]:
     for array in {id(each): each for link in links for each in (link.rx, link.tx)}.values():
         known[id(array)] = builds.setdefault(modelled(array).build, len(builds))
     for index, link in enumerate(links):
-        spectra = link.doppler_spectrum, link.tx_doppler_spectrum
-        chosen = any(spectra) and tuple(map(identity, spectra))
-        key = known[id(link.rx)], known[id(link.tx)], _waves(link.clusters), chosen
+        key: Any = known[id(link.rx)], known[id(link.tx)], _waves(link.clusters)
+        if link.doppler_spectrum or link.tx_doppler_spectrum:
+            key = key, identity(link.doppler_spectrum), identity(link.tx_doppler_spectrum)
         groups.setdefault(key, []).append(index)
     return list(groups.values())
 
 
 def _waves(clusters: Sequence[Cluster]) -> tuple[int, ...]:
     """Return the number of the first cluster's azimuths at each end, or 0 if it is no table's."""
-    if isinstance(clusters, ClusterTable):
+    if type(clusters) is not tuple and isinstance(clusters, ClusterTable):
         ends = clusters.arrival_deg, clusters.departure_deg
         return tuple(0 if own is None else own[0].size for own in ends)
     rx, tx = angles_deg(clusters[0].arrival), angles_deg(clusters[0].departure)

@@ -100,8 +100,8 @@ class Draws:
             return self.distinct.frequency_response(frequencies_hz).repeat(self.size, axis=0)
         if self._users:
             response = np.empty(shape, self._dtype)
-            for own, place in self._users:
-                response[..., *place] = own.frequency_response(frequencies_hz).swapaxes(0, 1)
+            for user, place in self._users:
+                response[..., *place] = user.frequency_response(frequencies_hz).swapaxes(0, 1)
         elif self._held is not None:
             response = self._delayed(frequencies_hz, *self._held)
         else:

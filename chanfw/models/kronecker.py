@@ -146,7 +146,7 @@ def _taps(table: LinkTable, size: int, rng: np.random.Generator, method: str) ->
     few = [8 * size * math.prod(table.shape) <= n * max(n, 32) for n in table.shape]
     columns = [own and has_columns(end, method) for own, end in zip(few, table.ends, strict=True)]
     found = []
-    for part in blocks(len(table), 2**20 // held(table, columns)):
+    for part in blocks(len(table), 2**19 // held(table, columns)):
         link, tap, power, ends = terms(table[part], method, by_tap=True, columns=columns)
         channels = complex_normal((len(link), size, *table.shape), rng=rng)
         power = power * mean_gains(ends[0], 1) * mean_gains(ends[1], 1)

@@ -55,7 +55,7 @@ class PathTable(NamedTuple):
             if directions is not None and end.turns is not None:
                 local[side], turning = end.local(links, directions)
                 if turning is not None:
-                    pair = twisted(gains.swapaxes(0, side), turning.conj().astype(gains.dtype))
+                    pair = twisted(gains.swapaxes(0, side), turning.conj())
                     gains = pair.swapaxes(0, side)
         return cls(tuple([end.steering] for end in table.ends), tuple(local), gains, shift)
 

@@ -122,7 +122,7 @@ class _SphereTable:
         table = _by_order(
             _by_order(table.swapaxes(0, 1), self.orders[1]).swapaxes(0, 1), self.orders[0]
         )
-        around, up = (np.flatnonzero(abs(table).max(axis=(other, 2)) > 2e-16) for other in (1, 0))
+        around, up = (np.flatnonzero(abs(table).max(axis=(other, 2)) > 2e-15) for other in (1, 0))
         return around, up, table[around][:, up].reshape(len(around), -1)
 
     def __call__(self, spectra: Sequence[Any]) -> Array:

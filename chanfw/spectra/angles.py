@@ -212,16 +212,19 @@ def all_planar(spectra: Sequence[object]) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _is_family(cls: type) -> bool:
-    return cls.__module__.startswith("chanfw.") and view.dispatch(cls) is view.dispatch(object)
+def may_be_near(cls: type) -> bool:
+    """Tell whether a class is a plugin's, or one of the built-in spectra that hold distances."""
+    own = cls.__module__.startswith("chanfw.")
+    return cls is not type(None) and (not own or "_holds_distances" in vars(cls))
 
 
 def is_near(spectrum: object) -> bool:
     """Tell whether any source of a spectrum, which may be `None`, lies at a distance."""
     kind: type = type(spectrum)
-    return not (spectrum is None or _is_family(kind)) and angles_of(spectrum).near
+    return may_be_near(kind) and angles_of(spectrum).near
 
 
 def all_simple(spectra: Sequence[object]) -> bool:
     """Tell whether spectra are plane waves on the horizon."""
-    return all_planar(spectra) and not any(map(is_near, spectra))
+    unsure = any(map(may_be_near, set(map(type, spectra))))
+    return all_planar(spectra) and not (unsure and any(map(is_near, spectra)))

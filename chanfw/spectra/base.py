@@ -199,6 +199,8 @@ class AtDistance(AngularSpectrum):
     array([1., 1., 1.])
     """
 
+    _holds_distances: ClassVar[bool] = True
+
     spectrum: AngularSpectrum = attrs.field(validator=fields.instance(AngularSpectrum))
     distance: float | None = attrs.field(default=None, validator=DISTANCE)
     distance_m: float | None = attrs.field(default=None, kw_only=True, validator=DISTANCE)

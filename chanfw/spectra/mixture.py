@@ -1,7 +1,7 @@
 """Sums of spectra."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -31,6 +31,8 @@ class Mixture(AngularSpectrum):
     >>> Mixture([cf.Uniform(0, 6), cf.Uniform(40, 2)], "width").shares.round(2)
     array([0.75, 0.25])
     """
+
+    _holds_distances: ClassVar[bool] = True
 
     spectra: Sequence[AngularSpectrum] = attrs.field(
         validator=fields.sequence(fields.instance(AngularSpectrum))

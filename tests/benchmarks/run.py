@@ -15,6 +15,7 @@ GROUPS = (
     "first_runs",
     "correlations",
     "users",
+    "many_links",
     "large",
     "wideband",
     "tables",
