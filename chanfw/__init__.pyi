@@ -42,7 +42,7 @@ from .io.profiles import read_positions as read_positions, read_spectrum as read
 from .io.realisations import export_fading as export_fading
 from .io.table import Table as Table
 from .io.table_layout import read_table as read_table
-from .link.cell import Cell as Cell
+from .link.cell import Cell as Cell, NumberedLinks as NumberedLinks
 from .link.cluster import (
     Cluster as Cluster,
     LineOfSight as LineOfSight,
@@ -57,7 +57,6 @@ from .link.doppler import (
     JakesDoppler as JakesDoppler,
 )
 from .link.link import Link as Link
-from .link.numbered import NumberedLinks as NumberedLinks
 from .link.traced import link_from_paths as link_from_paths
 from .link.views import End as End, Tap as Tap, Term as Term, Wave as Wave
 from .metrics.base import (
@@ -120,11 +119,12 @@ from .plots.figures import (
     plot_correlation as plot_correlation,
     plot_spectrum as plot_spectrum,
 )
-from .spatial.exponential import exponential_correlation as exponential_correlation
 from .spatial.formulas import (
+    abdi_kaveh_correlation as abdi_kaveh_correlation,
     adjacent_correlation as adjacent_correlation,
     cluster_contributions as cluster_contributions,
     envelope_correlation as envelope_correlation,
+    exponential_correlation as exponential_correlation,
     moment_series as moment_series,
     pair_correlation as pair_correlation,
     two_cluster_correlation as two_cluster_correlation,
@@ -132,7 +132,6 @@ from .spatial.formulas import (
     zero_spacings as zero_spacings,
 )
 from .spatial.matrix import correlation as correlation
-from .spatial.ring import abdi_kaveh_correlation as abdi_kaveh_correlation
 from .spectra.base import (
     AngularSpectrum as AngularSpectrum,
     AtDistance as AtDistance,

@@ -185,6 +185,16 @@ def instance(kind: type, *, optional: bool = False) -> Check:
     return Check(convert, optional, is_plain=lambda value: isinstance(value, kind))
 
 
+def either(kind: type, other: type) -> Check:
+    """Accept an instance of a class, or of an `other` one that stands in for it."""
+
+    def convert(name: str, value: Any) -> Any:
+        return value if isinstance(value, other) else usual.on(name, value)
+
+    usual = instance(kind)
+    return Check(convert, is_plain=lambda value: isinstance(value, (kind, other)))
+
+
 def sequence(each: Check) -> Check:
     """Accept a non-empty list whose items pass a check, and store it as a tuple."""
 

@@ -11,7 +11,7 @@ from chanfw.fading.fading import Fading
 from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.generators.prepared import LINK
 from chanfw.link.link import Link
-from chanfw.numerics.threads import blocks
+from chanfw.numerics.backend import blocks
 
 __all__ = ["HermesChannel"]
 

@@ -10,9 +10,9 @@ import numpy as np
 from chanfw import fields
 from chanfw.base import ChanfwError, UnsupportedLinkError, limits, require, warn
 from chanfw.fading.fading import Fading
-from chanfw.generators.generator import ChannelGenerator
+from chanfw.generators.generator import ChannelGenerator, is_list
 from chanfw.generators.prepared import LINK
-from chanfw.link.cell import Cell, checked_list, is_list
+from chanfw.link.cell import Cell, checked_list
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed

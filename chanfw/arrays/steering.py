@@ -11,7 +11,7 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.arrays.patterns import ElementPattern
 from chanfw.base import Array, ChanfwError, ContractError, derived, lazy, returned
-from chanfw.base.caches import identity
+from chanfw.base.values import identity
 from chanfw.numerics.backend import real_dtype
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.quadrature import corners, find_panels
@@ -182,6 +182,18 @@ class Steering:
                 f"{self._name}.grid is {grid}. Give a shape of {len(self)} elements."
             )
         return grid
+
+    def lattice(self, rows: int, columns: int) -> Array | None:
+        """Return the steps between rows and between columns of even, isotropic elements."""
+        places = (self.coordinates - self.coordinates[0]).reshape(rows, columns, 3)
+        steps = np.stack([places[-1, 0] / max(1, rows - 1), places[0, -1] / max(1, columns - 1)])
+        error = abs(places - np.tensordot(np.indices((rows, columns)), steps, (0, 0))).max()
+        return steps if error <= 1e-15 * abs(places).max() and not self.directional else None
+
+    @lazy
+    def line_step(self) -> Array | None:
+        """The step between elements that are isotropic and evenly spaced on a line."""
+        return None if (steps := self.lattice(1, len(self))) is None else steps[1]
 
     def bandwidth(self, axes: int = 3) -> float:
         """Bound the radians of phase between two elements, per radian of direction."""

@@ -1,6 +1,5 @@
 """What every other folder builds on: errors, values, caches, limits and optional members."""
 
-from chanfw.base.caches import Memo, derived, lazy, one_call
 from chanfw.base.errors import (
     ChanfwError,
     ContractError,
@@ -13,7 +12,17 @@ from chanfw.base.errors import (
     warn,
 )
 from chanfw.base.members import returned, supplies
-from chanfw.base.values import Array, Component, array_like, frozen, keywords
+from chanfw.base.values import (
+    Array,
+    Component,
+    Memo,
+    array_like,
+    derived,
+    frozen,
+    keywords,
+    lazy,
+    one_call,
+)
 
 __all__ = [
     "Array",

@@ -13,7 +13,7 @@ from chanfw.fading.delays import Design
 from chanfw.fading.folded import Folded, Plan
 from chanfw.fading.lines import DelayLines
 from chanfw.numerics import backend, interpolation
-from chanfw.numerics.threads import blocks, for_each, single_blas
+from chanfw.numerics.backend import blocks, for_each, single_blas
 
 _SEGMENT = 1024  # samples in one FFT, unless the filters are long
 _MOST_NODES = 12  # in a segment; faster fading is filtered sample by sample

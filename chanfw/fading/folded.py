@@ -14,7 +14,7 @@ import numpy as np
 from chanfw.base import Array
 from chanfw.fading.lines import DelayLines
 from chanfw.numerics import interpolation
-from chanfw.numerics.threads import blocks, for_each, thread_count
+from chanfw.numerics.backend import blocks, for_each, thread_count
 
 _HELD = 2**22  # numbers in the folded filters of one stretch
 _CALL = 300_000  # vector operations that take as long as Python does for a stretch

@@ -13,8 +13,8 @@ from chanfw.fading.lines import Change, DelayLines, Given
 from chanfw.link.squint import Squint, then
 from chanfw.link.views import Wave
 from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks, for_each
 from chanfw.numerics.sandwich import Sandwich, transposed
-from chanfw.numerics.threads import blocks, for_each
 
 Place = tuple[slice, slice, slice]  # in the flattened batch, the rows and the columns
 

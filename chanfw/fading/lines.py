@@ -14,8 +14,8 @@ from chanfw.fading.sinusoids import Processes, Waves, evaluate, matrix_waves
 from chanfw.link.squint import Squint, then
 from chanfw.link.views import Wave
 from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks, for_each
 from chanfw.numerics.phasors import phasor, turns_after
-from chanfw.numerics.threads import blocks, for_each
 
 _CYCLES = 16  # of the fastest sinusoid, in a stretch that is interpolated as one
 Change = Callable[[Array], Array]

@@ -11,9 +11,9 @@ import numpy as np
 from chanfw.base import Array
 from chanfw.fading.lines import Change, DelayLines
 from chanfw.numerics import backend, interpolation
+from chanfw.numerics.backend import blocks, for_each
 from chanfw.numerics.phasors import phasor
-from chanfw.numerics.products import with_turned
-from chanfw.numerics.threads import blocks, for_each
+from chanfw.numerics.sandwich import with_turned
 
 _SHARE = 2**22  # numbers that a thread writes in one go: whole pages of fresh memory
 _SMALL = 990_000  # multiplications in a product that BLAS does without copying its factors

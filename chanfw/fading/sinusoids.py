@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 
 from chanfw.base import Array
 from chanfw.numerics import backend, interpolation
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import phasor, turns_after
-from chanfw.numerics.threads import blocks
 
 _CACHE = 2**16  # numbers in one step's working arrays
 

@@ -10,8 +10,8 @@ from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.steering import steering_of
 from chanfw.base import Array, ChanfwError, warn
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import semidefinite
-from chanfw.numerics.threads import blocks
 from chanfw.spatial.matrix import correlation
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.laplacian import Laplacian

@@ -13,7 +13,7 @@ from chanfw.base import Array, ChanfwError, brief, located
 from chanfw.fitting import offsets, subcarriers
 from chanfw.io.access import PathLike
 from chanfw.io.channels import arranged, axis_names, check_axes, read_arranged, unit_power
-from chanfw.numerics.threads import single_blas
+from chanfw.numerics.backend import single_blas
 
 
 def _ranges(index: Array) -> str:

@@ -13,8 +13,12 @@ from typing_extensions import override
 from chanfw.base import Array, lazy, located
 from chanfw.fading.fading import Fading, fading_of
 from chanfw.fading.layout import Layout
-from chanfw.generators import estimates
-from chanfw.generators.prepared import PreparedModel, check_covariance, wave_covariance
+from chanfw.generators.prepared import (
+    PreparedModel,
+    check_covariance,
+    watching_estimates,
+    wave_covariance,
+)
 from chanfw.generators.taps import Taps
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
@@ -57,7 +61,7 @@ class PreparedCell(PreparedModel):
     def exact(self) -> bool:
         if not all(member.exact for member in self._members):
             return False
-        with estimates.watching() as used:  # two users' means have a product of their own
+        with watching_estimates() as used:  # two users' means have a product of their own
             for member in self._members:
                 member.waves  # noqa: B018
         return not used

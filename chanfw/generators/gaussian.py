@@ -22,8 +22,8 @@ from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Motion
 from chanfw.numerics import singular, streams
+from chanfw.numerics.backend import single_blas
 from chanfw.numerics.hermitian import stacked, unstacked
-from chanfw.numerics.threads import single_blas
 
 _JOINT = 256  # up to this many entries, several terms are drawn as one
 

@@ -25,23 +25,33 @@ from chanfw.base import (
 from chanfw.base.limits import room_for
 from chanfw.base.members import guard_member, supplier, withdraw
 from chanfw.fading.fading import Fading, fading_of
-from chanfw.generators import estimates, lists
+from chanfw.generators import lists
 from chanfw.generators.cell import PreparedCell
 from chanfw.generators.guard import ROUTES, restored, simplified
 from chanfw.generators.guessed.from_draws import Drawn, checked_draw
 from chanfw.generators.guessed.own_members import Declared
-from chanfw.generators.prepared import Changed, PreparedModel, check_covariance
-from chanfw.generators.taps import sample_parts
-from chanfw.link.cell import LINK_OR_CELL, Cell, checked_list, is_list
+from chanfw.generators.prepared import (
+    Changed,
+    PreparedModel,
+    check_covariance,
+    note_estimate,
+    watching_estimates,
+)
+from chanfw.link.cell import LINK_OR_CELL, Cell, checked_list
 from chanfw.link.link import Link
 from chanfw.numerics import backend, streams
-from chanfw.numerics.streams import Seed
-from chanfw.numerics.threads import for_each, single_blas
+from chanfw.numerics.backend import for_each, single_blas
+from chanfw.numerics.streams import Seed, sample_parts
 
 Links = Link | Cell | Sequence[Link | Cell]
 
 _DEFINING = ("sample", "draw", "on_link", "modes")
 _SHORTCUTS = {"sample": ("draw",), "realize": _DEFINING, "covariance": (*_DEFINING, "realize")}
+
+
+def is_list(given: object) -> bool:
+    """Tell whether an argument is meant as a list of links."""
+    return hasattr(given, "__iter__") and not isinstance(given, str | dict | Link | Cell | type)
 
 
 def _guard(model: Any, route: str, method: Callable[..., Any], *given: Any, **options: Any) -> Any:
@@ -274,7 +284,7 @@ def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: objec
     with one_call():
         prepared = memo(model, link, *more)
     if prepared.estimated:
-        estimates.note()
+        note_estimate()
     return prepared
 
 
@@ -283,7 +293,7 @@ def _on_cell(model: ChannelGenerator, cell: Cell) -> PreparedModel:
 
 
 def _set_up(model: PreparedGenerator, link: Link) -> PreparedModel:
-    with single_blas(), backend.numpy_only(), estimates.watching() as used:
+    with single_blas(), backend.numpy_only(), watching_estimates() as used:
         prepared = model.on_link(link)
     if not (isinstance(prepared, PreparedModel) and prepared.shape == link.shape):
         raise ContractError(

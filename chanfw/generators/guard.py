@@ -1,7 +1,7 @@
-"""Keeping from a model's members the parts of a link that they do not know.
+"""Keeping from a model the parts of a link that it does not know.
 
-A gain is applied around them. Squint is refused away from the carrier, and a distance outright,
-unless the model `handles` it. Cells and lists are taken apart.
+A gain is applied around its members. Squint is refused away from the carrier, and other new parts
+outright, unless the model `handles` them. The built-in models share the other refusals.
 """
 
 import functools
@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from chanfw.base import Memo, UnsupportedLinkError
+from chanfw.base import ChanfwError, Memo, UnsupportedLinkError
 from chanfw.base.members import written_members
 from chanfw.fading.fading import Fading
 from chanfw.generators.prepared import Changed, PreparedModel
-from chanfw.link.link import Link
+from chanfw.link.link import Link, are_bare
 from chanfw.link.squint import Squint
 from chanfw.link.table import LinkTable
+from chanfw.link.views import End
 from chanfw.numerics.sandwich import Sandwich
 
 ROUTES = ("draw", "sample", "covariance", "realize", "on_link")
@@ -92,3 +93,40 @@ def restored(model: object, result: Any, link: Link, simple: Link, power: float 
         return (result.with_squint(refusal) if refusal else result).transformed(amplitude)
     numbers = np.asarray(result)
     return numbers * link.gain**power if numbers.dtype.kind in "biufc" else result
+
+
+def require_bare(model: object, link: Link, end: End, reason: str) -> None:
+    """Refuse a spectrum at an end where the model has statistics of its own."""
+    if not all(are_bare(link.clusters, end.name)):
+        raise UnsupportedLinkError(
+            f"{type(model).__name__} cannot model the link's {end.name} spectrum, because "
+            f"{reason}. Leave {end.name} out of the link."
+        )
+
+
+def require_directions(model: object, link: Link) -> None:
+    """Refuse element properties at an end where a cluster has no spectrum."""
+    for end in link.ends:
+        if any(are_bare(link.clusters, end.name)):
+            end.require_plain(type(model).__name__)
+
+
+def require_own_statistics(model: object, link: Link) -> None:
+    """Refuse spectra and element properties at both ends."""
+    for end in link.ends:
+        require_bare(model, link, end, "it has spatial statistics of its own")
+        end.require_plain(type(model).__name__)
+    if link.polarisation_matrices:
+        raise UnsupportedLinkError(
+            f"{type(model).__name__} cannot model the link's polarisation matrices, because it has "
+            "spatial statistics of its own. Leave them out."
+        )
+
+
+def check_shape(name: str, given: tuple[int, ...], link: Link) -> None:
+    """Refuse a model that was made for other antenna counts than the link's."""
+    if given != link.shape:
+        raise ChanfwError(
+            f"{name} is for {given[0]} rx x {given[1]} tx antennas, but the link has "
+            f"{link.shape[0]} x {link.shape[1]}. Give arrays of matching sizes."
+        )

@@ -19,7 +19,7 @@ from chanfw.link.link import Link
 from chanfw.link.table import LinkTable, alike, cluster_counts
 from chanfw.link.traced import TracedLinks
 from chanfw.numerics import backend, streams
-from chanfw.numerics.threads import blocks, for_each
+from chanfw.numerics.backend import blocks, for_each
 
 T = TypeVar("T")
 _FEW = 2**15  # numbers drawn for one link, up to which setting it up costs as much

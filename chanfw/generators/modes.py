@@ -9,9 +9,17 @@ from numpy.typing import DTypeLike
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, Memo, derived, lazy
-from chanfw.numerics import backend, mirrors, products, streams
-from chanfw.numerics.hermitian import eigenmodes, is_unit, stacked, unit_matrix, unstacked
-from chanfw.numerics.threads import blocks
+from chanfw.numerics import backend, streams
+from chanfw.numerics.backend import blocks
+from chanfw.numerics.hermitian import (
+    eigenmodes,
+    is_unit,
+    sparse_cholesky,
+    stacked,
+    unit_matrix,
+    unstacked,
+)
+from chanfw.numerics.sandwich import with_turned
 
 _DENSE = 2**12  # up to this many entries, one matrix does both ends' work faster than two
 _TILE, _VECTOR = 2**13, 2**9  # entries of a matrix and of a vector, beyond which BLAS is quicker
@@ -159,7 +167,7 @@ class Mixer:
         # gives each row of X·txᵀ and j times it, so that the second can be real as well.
         rows, columns = self.amplitude.shape
         both = np.concatenate([self.modes.tx.T, 1j * self.modes.tx.T], axis=1)
-        right = products.with_turned(both.astype(dtype, order="C"))
+        right = with_turned(both.astype(dtype, order="C"))
         left = self.modes.rx.astype(dtype, order="C").view(real)
         amplitude = self.amplitude.repeat(2).astype(real)
         for part in blocks(size, 2**15 // (rows * self.shape[1])):
@@ -181,7 +189,7 @@ def _triangular(basis: Array, powers: Array) -> tuple[Array, Array]:
     values = np.linalg.eigvalsh(matrix := factor @ factor.conj().T)
     if not values[0] > 1e-6 * values[-1]:
         return basis, powers
-    return mirrors.cholesky(matrix), np.ones(size)
+    return sparse_cholesky(matrix), np.ones(size)
 
 
 def _mixing(mixer: Mixer, compiled: Any, dtype: np.dtype[Any]) -> Any:

@@ -1,9 +1,11 @@
 """A model on a link, which answers every route, and the wrappers that its methods make."""
 
+import contextlib
 import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -12,7 +14,6 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.base import Array, lazy, limits, returned
 from chanfw.fading.fading import Fading
-from chanfw.generators import estimates
 from chanfw.generators.taps import Taps
 from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.link import Link
@@ -23,6 +24,27 @@ from chanfw.numerics import singular, streams
 from chanfw.numerics.hermitian import stacked
 from chanfw.numerics.sandwich import Sandwich
 from chanfw.numerics.singular import SingularValues
+
+ESTIMATE_TRIALS = 100_000  # behind each estimate
+
+_watchers: ContextVar[tuple[list[bool], ...]] = ContextVar("chanfw_estimates", default=())
+
+
+def note_estimate() -> None:
+    """Tell all who are watching that an estimate is being used."""
+    for used in _watchers.get():
+        used[:] = [True]
+
+
+@contextlib.contextmanager
+def watching_estimates() -> Iterator[list[bool]]:
+    """Yield a list that is no longer empty once the enclosed code has used an estimate."""
+    token = _watchers.set((*_watchers.get(), used := list[bool]()))
+    try:
+        yield used
+    finally:
+        _watchers.reset(token)
+
 
 LINK = fields.instance(Link)
 
@@ -226,7 +248,7 @@ class Changed(PreparedModel):
     @property
     @override
     def exact(self) -> bool:
-        with estimates.watching() as used:  # the product with an estimated mean is one too
+        with watching_estimates() as used:  # the product with an estimated mean is one too
             exact = self.inner.exact and (not self._added or bool(self.waves))
         return exact and not (self._estimated or (self._added and used))
 
@@ -291,7 +313,7 @@ class Changed(PreparedModel):
     @override
     def covariance(self, lag_s: float = 0) -> Array:
         if self._estimated:
-            estimates.note()
+            note_estimate()
         matrix = self._change.covariance(self.inner.covariance(lag_s))
         if not self._added:
             return matrix

@@ -36,25 +36,6 @@ class Taps(NamedTuple):
         return slice(self.start, self.start + len(self.values))
 
 
-def chunk_length(shape: tuple[int, int]) -> int:
-    """Return how many trials share one random stream. It fixes what a seed gives."""
-    return max(1, min(2**14, 2**19 // (shape[0] * shape[1])))
-
-
-def sample_parts(size: int, shape: tuple[int, int]) -> list[tuple[int, slice]]:
-    """Cut a sample into parts, each with the number of its stream. It fixes what a seed gives.
-
-    Chunks of small matrices are over too soon, so later parts join several.
-    """
-    chunk, parts, index = chunk_length(shape), [], 0
-    most = max(1, min(2**17, 2**19 // (shape[0] * shape[1])) // chunk)
-    while index * chunk < size:
-        stop = index + min(most, max(1, index // 4))
-        parts.append((index, slice(index * chunk, min(stop * chunk, size))))
-        index = stop
-    return parts
-
-
 def by_delay(blocks: Iterable[Taps], size: int, dtype: DTypeLike) -> dict[float, Array]:
     """Add blocks up to an array of shape (size, rx, tx) for each delay."""
     taps: dict[float, Array] = {}

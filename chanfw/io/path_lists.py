@@ -10,8 +10,8 @@ from chanfw.base.values import check_keywords
 from chanfw.io.access import PathLike
 from chanfw.io.nist import is_json, nist_records
 from chanfw.io.path_tables import Record, Units, table_records
+from chanfw.link.cell import NumberedLinks
 from chanfw.link.link import Link
-from chanfw.link.numbered import NumberedLinks
 from chanfw.link.traced import traced_links
 
 _TABLE_OPTIONS = (

@@ -1,7 +1,7 @@
 """The `Cell`, and lists of links."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -11,7 +11,8 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, is_same
 from chanfw.base import Array, ChanfwError, Component, brief, frozen, keywords
-from chanfw.base.caches import derived_from_fields
+from chanfw.base.reprs import shortened
+from chanfw.base.values import derived_from_fields
 from chanfw.link.cluster import ENDS
 from chanfw.link.link import Link
 from chanfw.link.table import LinkTable
@@ -106,16 +107,7 @@ class Cell(Component):
         return any(link.moving for link in self.links)
 
 
-def _link_or_cell(name: str, value: Any) -> Any:
-    return value if isinstance(value, Link | Cell) else fields.instance(Link).on(name, value)
-
-
-LINK_OR_CELL = fields.Check(_link_or_cell, is_plain=lambda value: isinstance(value, Link | Cell))
-
-
-def is_list(given: object) -> bool:
-    """Tell whether an argument is meant as a list of links."""
-    return hasattr(given, "__iter__") and not isinstance(given, str | dict | Link | Cell | type)
+LINK_OR_CELL = fields.either(Link, Cell)
 
 
 def checked_list(given: Any) -> Sequence[Any]:
@@ -132,3 +124,23 @@ def checked_list(given: Any) -> Sequence[Any]:
                 "with equal antenna counts, or call once for each shape."
             )
     return links
+
+
+class NumberedLinks(list[Link]):
+    """A list of links. `numbers` has that of each in its source, as some may be left out.
+
+    >>> import chanfw as cf
+    >>> link = cf.Link(cf.ULA(1), cf.ULA(2))
+    >>> links = NumberedLinks([(0, link), (1, None), (2, link)])
+    >>> links.numbers, cf.Iid().sample(links, 5).shape
+    ((0, 2), (2, 5, 2, 1))
+    """
+
+    def __init__(self, pairs: Iterable[tuple[int, Link | None]] = ()) -> None:
+        kept = [(int(number), link) for number, link in pairs if link is not None]
+        super().__init__(link for _, link in kept)
+        self.numbers = tuple(number for number, _ in kept)
+
+    @override
+    def __repr__(self) -> str:
+        return f"<NumberedLinks: {shortened(list(self))}, numbers={shortened(self.numbers)}>"

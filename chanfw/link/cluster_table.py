@@ -1,7 +1,6 @@
 """Clusters of plane waves, held as arrays."""
 
 import itertools
-import operator
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,7 +12,6 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, array_like, derived
 from chanfw.link.cluster import DELAY, ENDS, XPR, Cluster, check_polarisation
-from chanfw.spectra.angles import is_near, may_be_near
 from chanfw.spectra.base import AngularSpectrum, Elevated, is_as_made
 from chanfw.spectra.discrete import Discrete
 
@@ -149,36 +147,3 @@ def angles_deg(spectrum: Any) -> tuple[Array, Array] | None:
             around, up = (part.azimuth_deg for part in parts)
             return (around, up) if len(around) == len(up) > 1 else None
     return None
-
-
-def column(clusters: Sequence[Cluster], name: str) -> Array:
-    """Return a number of each cluster, with NaN for `None`."""
-    if not isinstance(clusters, ClusterTable):
-        return np.array(list(map(operator.attrgetter(name), clusters)), float)
-    own = getattr(clusters, name)
-    return np.full(len(clusters), np.nan) if own is None else np.asarray(own)
-
-
-def spectra_at_a_distance(clusters: Sequence[Cluster]) -> list[AngularSpectrum]:
-    """Return the clusters' spectra that are near."""
-    own = () if isinstance(clusters, ClusterTable) else clusters
-    spectra = [each for cluster in own for each in (cluster.arrival, cluster.departure)]
-    unsure = set(filter(may_be_near, set(map(type, spectra))))
-    return (
-        [each for each in spectra if each and type(each) in unsure and is_near(each)]
-        if unsure
-        else []
-    )
-
-
-def are_bare(clusters: Sequence[Cluster], end: str) -> list[bool]:
-    """Tell for each cluster whether it has no spectrum at the end "arrival" or "departure"."""
-    if isinstance(clusters, ClusterTable):
-        return [getattr(clusters, f"{end}_deg") is None] * len(clusters)
-    return [spectrum is None for spectrum in map(operator.attrgetter(end), clusters)]
-
-
-def has_matrices(clusters: Sequence[Cluster]) -> bool:
-    """Tell whether any cluster has a polarisation matrix."""
-    each: Any = [clusters] if isinstance(clusters, ClusterTable) else clusters
-    return any(cluster.polarisation is not None for cluster in each)

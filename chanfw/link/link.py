@@ -1,6 +1,7 @@
 """The `Link`."""
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -11,19 +12,20 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, modelled
 from chanfw.base import Array, ChanfwError, Component, frozen
-from chanfw.base.caches import derived_from_fields
+from chanfw.base.values import derived_from_fields
 from chanfw.link.cluster import ENDS, SPECTRUM, Cluster, LineOfSight
-from chanfw.link.cluster_table import ClusterTable, column, has_matrices, spectra_at_a_distance
+from chanfw.link.cluster_table import ClusterTable
 from chanfw.link.coherence import coherence_bandwidth, coherence_time
 from chanfw.link.doppler import DopplerSpectrum
-from chanfw.link.motion import Motion
+from chanfw.link.motion import Heard, Motion
 from chanfw.link.sight import direct_wave
-from chanfw.link.terms import terms_of
 from chanfw.link.views import End, Tap, Term, Wave, polarisation
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import unit_vectors
+from chanfw.spatial.integrals import by_density
 from chanfw.spatial.matrix import METHOD
-from chanfw.spectra.angles import angles_of
+from chanfw.spatial.series import by_polarisation, coupled
+from chanfw.spectra.angles import angles_of, is_near, may_be_near
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.mixture import Mixture
 
@@ -34,8 +36,67 @@ _DOPPLER = fields.real(0, 1e9)
 _CLUSTERS = fields.sequence(fields.instance(Cluster))
 
 
+def column(clusters: Sequence[Cluster], name: str) -> Array:
+    """Return a number of each cluster, with NaN for `None`."""
+    if not isinstance(clusters, ClusterTable):
+        return np.array(list(map(operator.attrgetter(name), clusters)), float)
+    own = getattr(clusters, name)
+    return np.full(len(clusters), np.nan) if own is None else np.asarray(own)
+
+
+def spectra_at_a_distance(clusters: Sequence[Cluster]) -> list[AngularSpectrum]:
+    """Return the clusters' spectra that are near."""
+    own = () if isinstance(clusters, ClusterTable) else clusters
+    spectra = [each for cluster in own for each in (cluster.arrival, cluster.departure)]
+    unsure = set(filter(may_be_near, set(map(type, spectra))))
+    return (
+        [each for each in spectra if each and type(each) in unsure and is_near(each)]
+        if unsure
+        else []
+    )
+
+
+def are_bare(clusters: Sequence[Cluster], end: str) -> list[bool]:
+    """Tell for each cluster whether it has no spectrum at the end "arrival" or "departure"."""
+    if isinstance(clusters, ClusterTable):
+        return [getattr(clusters, f"{end}_deg") is None] * len(clusters)
+    return [spectrum is None for spectrum in map(operator.attrgetter(end), clusters)]
+
+
+def has_matrices(clusters: Sequence[Cluster]) -> bool:
+    """Tell whether any cluster has a polarisation matrix."""
+    each: Any = [clusters] if isinstance(clusters, ClusterTable) else clusters
+    return any(cluster.polarisation is not None for cluster in each)
+
+
 def _clusters(name: str, value: Any) -> Any:
     return value if isinstance(value, ClusterTable) else _CLUSTERS.on(name, value)
+
+
+def _correlation(end: End, cluster: Cluster, method: str, lag_s: float) -> Array:
+    if (spectrum := end.spectrum(cluster)) is None:
+        end.require_plain("Independent fading")
+        still = np.eye(len(end.steering))[None]
+    elif lag_s and end.doppler_hz and end.doppler_spectrum is None:
+        moved = (
+            power * by_density(end.steering.at(where), angles, lag_s * end.velocity)
+            for power, angles, where in angles_of(spectrum).shells()
+        )
+        return coupled(end.steering, np.asarray(sum(moved)))
+    else:
+        still = by_polarisation(end.steering, angles_of(spectrum), method)
+    return still * Heard.of(end, cluster).autocorrelation(lag_s) if lag_s else still
+
+
+def terms_of(ends: tuple[End, End], tap: Tap, method: str, lag_s: float) -> list[Term]:
+    """Return the terms whose sum is one tap's covariance."""
+    found = []
+    for cluster, power in zip(tap.clusters, tap.powers, strict=True):
+        rx, tx = (_correlation(end, cluster, method, lag_s) for end in ends)
+        for (p, q), share in np.ndenumerate(polarisation(ends, cluster)):
+            if share:
+                found.append(Term(power * share, rx[p], tx[q], (p, q)))
+    return found
 
 
 @attrs.frozen(init=False)

@@ -14,8 +14,7 @@ from chanfw.base import Array, lazy
 from chanfw.link.cluster import Cluster
 from chanfw.link.doppler import shifts_of
 from chanfw.link.views import End, Tap, polarisation
-from chanfw.numerics.phasors import unit_vectors
-from chanfw.numerics.quadrature import series_length
+from chanfw.numerics.phasors import series_length, unit_vectors
 from chanfw.numerics.streams import drifting, stratified
 from chanfw.spatial.integrals import nodes_for
 from chanfw.spectra.angles import Angles, Nodes, angles_of

@@ -12,18 +12,11 @@ from typing_extensions import override
 from chanfw.arrays.base import modelled
 from chanfw.arrays.steering import twist
 from chanfw.base import Array, Memo, lazy
-from chanfw.base.caches import identity
+from chanfw.base.values import identity
 from chanfw.link.cluster import Cluster, LineOfSight
-from chanfw.link.cluster_table import (
-    ClusterTable,
-    angles_deg,
-    are_bare,
-    column,
-    has_matrices,
-    spectra_at_a_distance,
-)
+from chanfw.link.cluster_table import ClusterTable, angles_deg
 from chanfw.link.doppler import DopplerSpectrum
-from chanfw.link.link import Link
+from chanfw.link.link import Link, are_bare, column, has_matrices, spectra_at_a_distance
 from chanfw.link.sight import FACING
 from chanfw.link.traced import TracedLinks
 from chanfw.numerics.phasors import unit_vectors

@@ -14,8 +14,8 @@ from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import Array, ChanfwError, brief, limits
 from chanfw.base.values import check_keywords
 from chanfw.link.cluster import DELAY, LineOfSight
-from chanfw.link.cluster_table import ClusterTable, check_each, column
-from chanfw.link.link import Link
+from chanfw.link.cluster_table import ClusterTable, check_each
+from chanfw.link.link import Link, column
 
 _TOTAL = fields.real(-200, 200, hint="Gains are complex amplitudes, not dB. Scale them.")
 _ELEVATION = fields.real(-90, 90, hint="It is up from the horizon: 90° less the zenith angle.")

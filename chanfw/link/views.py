@@ -116,3 +116,21 @@ def polarisation(ends: tuple[End, End], cluster: Cluster) -> Array:
     if cluster.polarisation is not None:
         return np.asarray(abs(cluster.polarisation[:rows, :columns]) ** 2)
     return np.array([[1, leak], [leak, 1]])[:rows, :columns]
+
+
+def marginals(terms: Sequence[Term]) -> tuple[Array, Array]:
+    """Return the mean correlation of the columns of H (receive) and of its rows (transmit)."""
+    rx = sum(term.power * term.tx.diagonal().real.mean() * term.rx for term in terms)
+    tx = sum(term.power * term.rx.diagonal().real.mean() * term.tx for term in terms)
+    return np.asarray(rx), np.asarray(tx)
+
+
+def powers_in_bases(terms: Sequence[Term], rx_basis: Array, tx_basis: Array) -> Array:
+    """Return E|U_rxᴴ H conj(U_tx)|², entry by entry."""
+
+    def along(matrix: Array, basis: Array) -> Array:
+        return np.asarray((basis.conj() * (matrix @ basis)).real.sum(axis=0).clip(0))
+
+    return np.asarray(
+        sum(t.power * np.outer(along(t.rx, rx_basis), along(t.tx, tx_basis)) for t in terms)
+    )

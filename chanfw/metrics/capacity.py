@@ -9,8 +9,8 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError
-from chanfw.generators import estimates
 from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.prepared import ESTIMATE_TRIALS, watching_estimates
 from chanfw.link.link import Link
 from chanfw.metrics.base import DrawsMetric
 from chanfw.metrics.capacity_formulas import (
@@ -58,7 +58,7 @@ class Capacity(DrawsMetric):
         prepared, (rx, tx) = prepare(model, link), link.shape
         powers, snr = prepared.mode_powers, 10 ** (self.snr_db / 10)
         if self.method == "jensen":
-            with estimates.watching() as used:
+            with watching_estimates() as used:
                 if powers is None:
                     receive = partial_traces(prepared.covariance(), rx, tx)[0]
                 else:
@@ -91,4 +91,4 @@ class Capacity(DrawsMetric):
 
 def _error(snrs: Array) -> float:
     """Bound the error of Σ log2(1 + snr) when each mode's power is an estimate."""
-    return float((snrs / (1 + snrs)).sum() / math.log(2) / math.sqrt(estimates.TRIALS))
+    return float((snrs / (1 + snrs)).sum() / math.log(2) / math.sqrt(ESTIMATE_TRIALS))

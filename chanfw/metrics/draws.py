@@ -15,9 +15,9 @@ from chanfw.generators.taps import Taps, by_delay
 from chanfw.link.squint import Squint
 from chanfw.models.beamspace import as_channels
 from chanfw.numerics import singular
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import phasor
 from chanfw.numerics.streams import complex_normal
-from chanfw.numerics.threads import blocks
 
 SNR_DB = fields.real(-200, 200)
 _HELD = 2**28  # bytes of taps, or of their response, in one worker

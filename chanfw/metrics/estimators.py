@@ -14,9 +14,8 @@ import numpy as np
 
 from chanfw import fields
 from chanfw.base import Array, Memo, lazy, warn
-from chanfw.generators import estimates
 from chanfw.generators.generator import ChannelGenerator
-from chanfw.generators.prepared import PreparedModel
+from chanfw.generators.prepared import PreparedModel, note_estimate, watching_estimates
 from chanfw.metrics.draws import Draws
 from chanfw.metrics.users import Prior, Users, are_white, assumed_members
 
@@ -190,7 +189,7 @@ def knowledge_of(
         return None
     key, shared = (metric.snr_db, pilots, metric.estimator), _shared(model)
     if metric.assume is not None or (knowledge := shared.get(key)) is None:
-        with estimates.watching() as used:
+        with watching_estimates() as used:
             cell: Any = model.link
             assumed = (
                 []
@@ -204,5 +203,5 @@ def knowledge_of(
         if belief is truth:
             shared[key] = knowledge
     if knowledge.estimated:
-        estimates.note()
+        note_estimate()
     return knowledge

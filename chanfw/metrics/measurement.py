@@ -8,8 +8,8 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw.base import Array, ContractError, brief, limits, returned, supplies
-from chanfw.generators import estimates
 from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.prepared import ESTIMATE_TRIALS, watching_estimates
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.metrics.base import CovarianceMetric, Metric, ModelMetric, PreparedMetric
@@ -43,7 +43,7 @@ class Measurement:
         plain = not (isinstance(link, Cell) or link.gain_db or link.beam_squint or link.near)
         if not (plain or (declared and self.metric.exact_on_any_link)):
             return None
-        with estimates.watching() as used:
+        with watching_estimates() as used:
             known = self.metric.exact(link, model)
         if known is None:
             return None
@@ -91,7 +91,7 @@ class Measurement:
         plain = result.stderr
         if isinstance(tally, Moments):  # control variates cannot take that noise away
             plain = math.sqrt(tally.scatter[0, 0]) / tally.count
-        added = plain * math.sqrt(tally.count / estimates.TRIALS)
+        added = plain * math.sqrt(tally.count / ESTIMATE_TRIALS)
         return result._replace(stderr=math.hypot(result.stderr, added))
 
     def first_values(self, tally: Any) -> Array | None:
@@ -132,7 +132,7 @@ class OfCovariance(Measurement):
         if (own := super().known(link, model)) is not None:
             return own
         if (prepared := prepare(model, link)).exact:
-            with estimates.watching() as used:
+            with watching_estimates() as used:
                 covariance = prepared.covariance()
             if not used:
                 return CovarianceSums(covariance[None], np.ones(1, int))
@@ -169,7 +169,7 @@ class OfCovariance(Measurement):
         others = np.array([value(group) for group in groups])
         if tally is reference and abs(others - whole).max() < 1e-12:
             return Estimate(whole, 0.0, "reference")
-        variance = 1 + estimated * counts.sum() / estimates.TRIALS
+        variance = 1 + estimated * counts.sum() / ESTIMATE_TRIALS
         error = others.std() * math.sqrt((len(groups) - 1) * variance)
         bias = abs(others.mean() - whole) * (len(groups) - 1) * variance
         floor = None if reference is None else self._floor(tally, reference, math.sqrt(variance))
@@ -203,7 +203,7 @@ class OfModel(Measurement):
         self, link: Link | Cell, model: ChannelGenerator, models: Mapping[str, ChannelGenerator]
     ) -> Measurement:
         name = type(self.metric).__name__
-        with estimates.watching() as used:
+        with watching_estimates() as used:
             prepared = self.metric.on_model(prepare(model, link), models)
         if not isinstance(prepared, PreparedMetric):
             raise ContractError(
@@ -220,7 +220,7 @@ class OfModel(Measurement):
     def known(self, link: Any, model: ChannelGenerator) -> Estimate | Tally | None:
         if (own := super().known(link, model)) is not None or self._keeps_values or self._estimated:
             return own
-        with estimates.watching() as used:
+        with watching_estimates() as used:
             means = self._prepared.known_means()
         if means is None or used:
             return None
@@ -262,7 +262,7 @@ class OfModel(Measurement):
             first = Moments(tally.count, tally.means[:1], tally.scatter[:1, :1], tally.head)
             return super().finish(first, None, estimated=estimated)
         result = tally.through(self._value)
-        variance = 1 + estimated * tally.count / estimates.TRIALS
+        variance = 1 + estimated * tally.count / ESTIMATE_TRIALS
         return Estimate(result.value, result.stderr * math.sqrt(variance), result.route)
 
     @override

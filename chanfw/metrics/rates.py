@@ -12,7 +12,7 @@ from chanfw.metrics.combiners import Combiner, gram, times
 from chanfw.metrics.draws import Draws
 from chanfw.metrics.estimators import Knowledge, estimate
 from chanfw.metrics.users import Prior, Users, power_of
-from chanfw.numerics.threads import blocks
+from chanfw.numerics.backend import blocks
 
 
 def _power(values: Array) -> Array:

@@ -14,7 +14,7 @@ from chanfw.base import Array, ChanfwError, UnsupportedLinkError, lazy, limits
 from chanfw.fading.fading import Fading
 from chanfw.fading.lines import Part
 from chanfw.fading.sinusoids import SINUSOIDS
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import GaussianGenerator, PreparedGaussian
 from chanfw.generators.modes import Modes
 from chanfw.generators.prepared import PreparedModel, check_covariance
@@ -23,10 +23,10 @@ from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Heard, Lines, time_bandwidth
 from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks, for_each, single_blas
 from chanfw.numerics.hermitian import eigenmodes
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.streams import drifting
-from chanfw.numerics.threads import blocks, for_each, single_blas
 from chanfw.paths.table import PathTable
 from chanfw.spatial.integrals import bandwidth, nodes_for
 from chanfw.spectra.angles import is_near
@@ -94,7 +94,7 @@ class AbdiKaveh(GaussianGenerator):
         return math.radians(self.beamwidth_deg or 0)
 
     def _ring(self, link: Link) -> "_PreparedRing":
-        refusals.require_bare(self, link, link.ends[1], "departures follow from the ring")
+        guard.require_bare(self, link, link.ends[1], "departures follow from the ring")
         if any(end.steering.polarisations > 1 for end in link.ends):
             raise UnsupportedLinkError("AbdiKaveh cannot model polarisation. Use Rays instead.")
         if any(cluster.arrival is None and cluster.power for cluster in link.clusters):

@@ -11,8 +11,8 @@ from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.steering import steering_of
 from chanfw.base import Array, ChanfwError
+from chanfw.generators.guard import check_shape
 from chanfw.generators.prepared import LINK
-from chanfw.generators.refusals import check_shape
 from chanfw.link.link import Link
 from chanfw.numerics import singular
 

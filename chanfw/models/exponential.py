@@ -6,11 +6,11 @@ from typing import ClassVar
 import attrs
 from typing_extensions import override
 
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import GaussianGenerator
 from chanfw.generators.modes import Modes
 from chanfw.link.link import Link
-from chanfw.spatial.exponential import COEFFICIENT, exponential_correlation
+from chanfw.spatial.formulas import COEFFICIENT, exponential_correlation
 
 
 @attrs.frozen(kw_only=True)
@@ -40,7 +40,7 @@ class Exponential(GaussianGenerator):
     @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
-        refusals.require_own_statistics(self, link)
+        guard.require_own_statistics(self, link)
         rx, tx = link.shape
         return [
             Modes.separable(

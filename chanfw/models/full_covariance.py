@@ -8,7 +8,7 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, array_like
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import GaussianGenerator
 from chanfw.generators.modes import Modes
 from chanfw.link.link import Link
@@ -48,8 +48,8 @@ class FullCovariance(GaussianGenerator):
     @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
-        refusals.require_own_statistics(self, link)
-        refusals.check_shape("FullCovariance.matrix", (self.rx, len(self.matrix) // self.rx), link)
+        guard.require_own_statistics(self, link)
+        guard.check_shape("FullCovariance.matrix", (self.rx, len(self.matrix) // self.rx), link)
         return [Modes.joint(self.matrix)]
 
     @classmethod

@@ -10,7 +10,7 @@ from typing_extensions import override
 
 from chanfw.base import Array
 from chanfw.fading.fading import Fading
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import GaussianGenerator
 from chanfw.generators.modes import Modes, white_modes
 from chanfw.link.link import Link
@@ -37,7 +37,7 @@ class Iid(GaussianGenerator):
     @override
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
-        refusals.require_own_statistics(self, link)
+        guard.require_own_statistics(self, link)
         return [white_modes(link.shape)]
 
     @override

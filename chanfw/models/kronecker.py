@@ -14,18 +14,17 @@ from chanfw.base import Array, array_like
 from chanfw.fading.fading import Fading
 from chanfw.fading.lines import Part
 from chanfw.fading.sinusoids import matrix_waves
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import GaussianGenerator
 from chanfw.generators.modes import Modes, separable_modes
 from chanfw.generators.taps import check_realization
 from chanfw.link.link import Link
 from chanfw.link.table import LinkTable
-from chanfw.link.terms import marginals
-from chanfw.link.views import Term
+from chanfw.link.views import Term, marginals
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.factors import correlated
 from chanfw.numerics.hermitian import one_sided, semidefinite
 from chanfw.numerics.streams import complex_normal
-from chanfw.numerics.threads import blocks
 from chanfw.paths.sums import batch_numbers, realisation, sum_by, with_sight
 from chanfw.paths.terms import covariances, has_columns, has_terms, held, mean_gains, terms
 from chanfw.spatial.matrix import METHOD
@@ -83,11 +82,11 @@ class Kronecker(GaussianGenerator):
             len(end.array) if m is None else len(m)
             for end, m in zip(link.ends, own.values(), strict=True)
         ]
-        refusals.check_shape("Kronecker's rx_matrix or tx_matrix", tuple(sizes), link)
+        guard.check_shape("Kronecker's rx_matrix or tx_matrix", tuple(sizes), link)
         for end, (name, matrix) in zip(link.ends, own.items(), strict=True):
             if matrix is not None:
-                refusals.require_bare(self, link, end, f"it has its own {name}_matrix")
-        refusals.require_directions(self, link)
+                guard.require_bare(self, link, end, f"it has its own {name}_matrix")
+        guard.require_directions(self, link)
         groups: dict[tuple[int, ...], list[Term]] = {}
         for term in link.terms(self.method):
             rx = term.rx if self.rx_matrix is None else self.rx_matrix

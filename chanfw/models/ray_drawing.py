@@ -12,9 +12,9 @@ from chanfw.fading.sinusoids import SINUSOIDS
 from chanfw.generators.taps import check_realization
 from chanfw.link.motion import time_bandwidth
 from chanfw.link.table import EndTable, LinkTable
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.streams import complex_normal, drifting, stratified
-from chanfw.numerics.threads import blocks
 from chanfw.paths.sums import batch_numbers
 from chanfw.paths.table import PathTable
 from chanfw.spatial.integrals import bandwidth

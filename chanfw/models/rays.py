@@ -14,23 +14,22 @@ from chanfw import fields
 from chanfw.base import Array, limits
 from chanfw.fading.fading import Fading
 from chanfw.fading.sinusoids import SINUSOIDS
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import gaussian_part
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.modes import Mixer, white_modes
 from chanfw.generators.prepared import PreparedModel, check_covariance
 from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.cluster import Cluster
-from chanfw.link.link import Link
+from chanfw.link.link import Link, terms_of
 from chanfw.link.motion import Doppler, Motion
 from chanfw.link.squint import Squint
 from chanfw.link.table import LinkTable
-from chanfw.link.terms import terms_of
 from chanfw.link.views import Tap
 from chanfw.models.ray_drawing import RayDrawing
 from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.streams import complex_normal
-from chanfw.numerics.threads import blocks
 from chanfw.paths.sums import realisation, scattered, sum_by, with_sight
 from chanfw.paths.terms import covariances, has_terms
 
@@ -67,7 +66,7 @@ class Rays(PreparedGenerator):
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return the rays, whose covariance does not depend on their count."""
-        refusals.require_directions(self, link)
+        guard.require_directions(self, link)
         return PreparedRays(link, self.count, self.regular).plus(link.direct)
 
     def _drawing(self, links: Sequence[Link]) -> "RayDrawing | None":

@@ -11,7 +11,7 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.base import Array, UnsupportedLinkError, array_like
 from chanfw.fading.fading import Fading
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.prepared import PreparedModel
 from chanfw.generators.taps import Taps, still_fading
@@ -55,8 +55,8 @@ class Replay(PreparedGenerator):
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return the matrices, whose covariance is the sample's."""
-        refusals.require_own_statistics(self, link)
-        refusals.check_shape("Replay.channels", self.channels.shape[1:], link)
+        guard.require_own_statistics(self, link)
+        guard.check_shape("Replay.channels", self.channels.shape[1:], link)
         parts = {
             "line of sight": link.line_of_sight,
             "delays": len(link.delays_s) > 1,

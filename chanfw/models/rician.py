@@ -9,7 +9,7 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.base import Array, UnsupportedLinkError, array_like
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.generator import ChannelGenerator, PreparedGenerator, prepare
 from chanfw.generators.prepared import PreparedModel
 from chanfw.link.link import Link
@@ -59,7 +59,7 @@ class Rician(PreparedGenerator):
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return the scattered model, scaled, plus the mean."""
-        refusals.check_shape("Rician.mean", self.mean.shape, link)
+        guard.check_shape("Rician.mean", self.mean.shape, link)
         if link.line_of_sight:
             raise UnsupportedLinkError(
                 "Rician cannot model the link's line of sight, because it has a fixed part of its "

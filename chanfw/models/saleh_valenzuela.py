@@ -15,7 +15,7 @@ from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import Array, UnsupportedLinkError, lazy, limits
 from chanfw.fading.fading import Fading
 from chanfw.fading.lines import DelayLines, Part
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.prepared import PreparedModel
 from chanfw.generators.taps import Taps, check_realization
@@ -25,9 +25,9 @@ from chanfw.link.motion import Doppler
 from chanfw.link.table import LinkTable
 from chanfw.models.rays import PreparedRays
 from chanfw.numerics import streams
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import unit_vectors
 from chanfw.numerics.streams import Seed
-from chanfw.numerics.threads import blocks
 from chanfw.paths.sums import scattered
 from chanfw.paths.table import PathTable
 from chanfw.spectra.isotropic import Isotropic
@@ -107,7 +107,7 @@ class SalehValenzuela(PreparedGenerator):
     def on_link(self, link: Link) -> PreparedModel:
         """Return the model, whose covariance is that of isotropic scattering at both ends."""
         for end in link.ends:
-            refusals.require_bare(self, link, end, "it draws its own clusters")
+            guard.require_bare(self, link, end, "it draws its own clusters")
         if link.delays_s.any() or len(link.clusters) > 1:
             raise UnsupportedLinkError(
                 "SalehValenzuela cannot model the link's clusters and delays, because it draws "

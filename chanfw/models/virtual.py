@@ -9,12 +9,12 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, array_like
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import GaussianGenerator
 from chanfw.generators.modes import Modes
 from chanfw.generators.prepared import LINK
 from chanfw.link.link import Link
-from chanfw.link.terms import powers_in_bases
+from chanfw.link.views import powers_in_bases
 from chanfw.models.beamspace import beam_numbers, beams, beamspace_powers
 
 
@@ -65,11 +65,11 @@ class Virtual(GaussianGenerator):
         """Return the one term."""
         rx, tx = (beams(end.steering.grid) for end in link.ends)
         if self.powers is None:
-            refusals.require_directions(self, link)
+            guard.require_directions(self, link)
             powers = powers_in_bases(link.terms(), rx, tx)
         else:
-            refusals.require_own_statistics(self, link)
-            refusals.check_shape("Virtual.powers", self.powers.shape, link)
+            guard.require_own_statistics(self, link)
+            guard.check_shape("Virtual.powers", self.powers.shape, link)
             powers = self.powers
         if self.band is not None:
             kept = powers * (_distances(link) <= self.band)

@@ -8,11 +8,11 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.base import Array, ChanfwError, array_like
-from chanfw.generators import refusals
+from chanfw.generators import guard
 from chanfw.generators.gaussian import GaussianGenerator
 from chanfw.generators.modes import Modes
 from chanfw.link.link import Link
-from chanfw.link.terms import marginals, powers_in_bases
+from chanfw.link.views import marginals, powers_in_bases
 from chanfw.numerics.hermitian import eigenmodes, one_sided
 
 _BASIS = fields.array(2, complex, optional=True)
@@ -73,10 +73,10 @@ class Weichselberger(GaussianGenerator):
     def modes(self, link: Link) -> Sequence[Modes]:
         """Return the one term."""
         if (own := self._own()) is not None and own.tx is not None:
-            refusals.require_own_statistics(self, link)
-            refusals.check_shape("Weichselberger", (len(own.rx), len(own.tx)), link)
+            guard.require_own_statistics(self, link)
+            guard.check_shape("Weichselberger", (len(own.rx), len(own.tx)), link)
             return [own]
-        refusals.require_directions(self, link)
+        guard.require_directions(self, link)
         terms = link.terms()
         rx, tx = (eigenmodes(matrix)[1] for matrix in marginals(terms))
         return [Modes(rx, tx, powers_in_bases(terms, rx, tx))]

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from chanfw.base import Array
 from chanfw.numerics import backend
-from chanfw.numerics.threads import blocks
+from chanfw.numerics.backend import blocks
 
 SMALL = 32  # matrices whose shorter side is longer than this go to LAPACK
 _FAINT = 1e-5  # bits, below which 1 + x has lost too many digits of x

@@ -6,8 +6,8 @@ Each matrix is first scaled to a mean diagonal of 1, and lifted so that a singul
 import numpy as np
 
 from chanfw.base import Array
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import toeplitz_view
-from chanfw.numerics.threads import blocks
 
 _LIFT = 1e-11
 

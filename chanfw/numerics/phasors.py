@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from chanfw.base import Array
 from chanfw.numerics import backend
-from chanfw.numerics.threads import blocks
+from chanfw.numerics.backend import blocks
 
 _STEPS = 2**14  # of a turn, between which a series of third order is exact
 
@@ -106,3 +106,8 @@ def turns_after(frequency: Array, time: Array) -> Array:
     turns += frequency_high * time_low
     turns += frequency_low * time
     return turns
+
+
+def series_length(phase: float) -> int:
+    """Return the order past which J_m(phase) is below 1e-15."""
+    return int(phase + 11 * phase ** (1 / 3) + 6)

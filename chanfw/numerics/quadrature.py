@@ -107,8 +107,3 @@ def gauss_rule(edges: Array, bandwidth: float = 0, order: int = 32) -> tuple[Arr
     points, weights = legendre(order)
     width = np.diff(edges)
     return (edges[:-1, None] + np.outer(width, points)).ravel(), np.outer(width, weights).ravel()
-
-
-def series_length(phase: float) -> int:
-    """Return the order past which J_m(phase) is below 1e-15."""
-    return int(phase + 11 * phase ** (1 / 3) + 6)

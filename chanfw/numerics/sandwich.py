@@ -1,4 +1,4 @@
-"""Fixed matrices on both sides of many channel matrices."""
+"""Products of many channel matrices with fixed ones."""
 
 import copy
 
@@ -103,3 +103,9 @@ def _times(vectors: Array, matrix: Array) -> Array:
 def transposed(channels: Array) -> Array:
     """Return Hᵀ for matrices of shape (..., rx, tx)."""
     return np.ascontiguousarray(channels.swapaxes(-1, -2))
+
+
+def with_turned(rows: Array) -> Array:
+    """Return each row and j times it as pairs, so that a complex product becomes a real one."""
+    both = np.ascontiguousarray(np.stack([rows, 1j * rows], axis=-2)).view(rows.real.dtype)
+    return both.reshape(*rows.shape[:-2], -1, both.shape[-1])

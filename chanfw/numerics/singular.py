@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from chanfw.base import Array, lazy
 from chanfw.numerics import backend, bidiagonal, streams
-from chanfw.numerics.threads import blocks
+from chanfw.numerics.backend import blocks
 
 _BY_ENTRY = 144  # entries, up to which loops over the batch are quicker than BLAS on each matrix
 

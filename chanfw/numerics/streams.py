@@ -16,9 +16,9 @@ from typing_extensions import override
 
 from chanfw.base import Array, ChanfwError, brief
 from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import write_phasors
 from chanfw.numerics.splitmix import GAMMA, MIX_1, MIX_2, ONE
-from chanfw.numerics.threads import blocks
 
 Seed: TypeAlias = "int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | None"
 
@@ -203,3 +203,22 @@ def drifting(shape: tuple[int, ...], rng: np.random.Generator, *, shuffle: bool 
     even *= (0.25 - 1e-9) / count  # the margin keeps rounding out of the next stratum
     even += (np.arange(count) + 1e-9) / count
     return rng.permuted(even, axis=-1) if shuffle else even
+
+
+def chunk_length(shape: tuple[int, int]) -> int:
+    """Return how many trials share one random stream. It fixes what a seed gives."""
+    return max(1, min(2**14, 2**19 // (shape[0] * shape[1])))
+
+
+def sample_parts(size: int, shape: tuple[int, int]) -> list[tuple[int, slice]]:
+    """Cut a sample into parts, each with the number of its stream. It fixes what a seed gives.
+
+    Chunks of small matrices are over too soon, so later parts join several.
+    """
+    chunk, parts, index = chunk_length(shape), [], 0
+    most = max(1, min(2**17, 2**19 // (shape[0] * shape[1])) // chunk)
+    while index * chunk < size:
+        stop = index + min(most, max(1, index // 4))
+        parts.append((index, slice(index * chunk, min(stop * chunk, size))))
+        index = stop
+    return parts

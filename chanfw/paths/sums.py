@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw.base import Array, limits
-from chanfw.base.caches import is_frozen
 from chanfw.base.limits import room_for
+from chanfw.base.values import is_frozen
 from chanfw.fading.fading import Fading
 from chanfw.fading.lines import DelayLines, Part
 from chanfw.fading.sinusoids import matrix_waves
@@ -18,8 +18,8 @@ from chanfw.link.sight import FACING
 from chanfw.link.squint import Squint
 from chanfw.link.table import LinkTable
 from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks, for_each
 from chanfw.numerics.phasors import unit_vectors
-from chanfw.numerics.threads import blocks, for_each
 from chanfw.paths.table import PathTable
 
 

@@ -10,12 +10,12 @@ from chanfw.arrays.steering import twisted
 from chanfw.base import Array
 from chanfw.link.table import EndTable, LinkTable
 from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import stacked
 from chanfw.numerics.phasors import unit_vectors
-from chanfw.numerics.threads import blocks
 from chanfw.paths.sums import direct_waves, sum_by
 from chanfw.spatial import series
-from chanfw.spatial.matrix import by_polarisation, of_spectra
+from chanfw.spatial.series import by_polarisation, of_spectra
 from chanfw.spectra.angles import all_simple, angles_of
 
 

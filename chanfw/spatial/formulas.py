@@ -1,6 +1,8 @@
-"""The formulas of Zhao's thesis and of Zhao and Loyka for pairs of antennas."""
+"""Correlation in closed form: Zhao and Loyka's, Abdi and Kaveh's, and the exponential model."""
 
+import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,8 @@ from scipy import special
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.arrays.ula import ULA
-from chanfw.base import Array, ChanfwError, limits
+from chanfw.base import Array, ChanfwError, brief, limits
+from chanfw.numerics.hermitian import toeplitz_view
 from chanfw.spatial.matrix import correlation
 from chanfw.spectra.angles import Angles, angles_of
 from chanfw.spectra.base import AngularSpectrum
@@ -153,3 +156,71 @@ def cluster_contributions(mixture: Mixture, spacing: ArrayLike, method: str = "e
         fields.instance(Mixture).on("mixture", mixture).shares, mixture.spectra, strict=True
     )
     return np.array([share * pair_correlation(part, spacing, method) for share, part in parts])
+
+
+def _coefficient(name: str, value: Any) -> complex:
+    if not isinstance(value, complex | np.complexfloating):
+        return fields.real(-1, 1).on(name, value)  # type: ignore[no-any-return]
+    if cmath.isfinite(value) and abs(complex(value)) <= 1 + 1e-15:
+        return complex(value)
+    raise ChanfwError(f"{name} is {brief(value)}. Give a number of magnitude at most 1.")
+
+
+COEFFICIENT = fields.Check(_coefficient)
+
+
+def exponential_correlation(size: int, coefficient: complex) -> Array:
+    """Return R[m, n] = coefficient ** (m - n) for m ≥ n, and its conjugate above the diagonal.
+
+    >>> exponential_correlation(3, 0.5).real[0]
+    array([1.  , 0.5 , 0.25])
+    """
+    size = fields.integer(1, limits.ELEMENTS).on("size", size)
+    column = complex(_coefficient("coefficient", coefficient)) ** np.arange(size)
+    return np.array(toeplitz_view(column[None])[0], order="C")
+
+
+def abdi_kaveh_correlation(
+    *,
+    kappa: float,
+    mean_deg: float,
+    beamwidth_deg: float = 0,
+    tx_spacing: ArrayLike = 0,
+    rx_spacing: ArrayLike = 0,
+    tx_axis_deg: float = 90,
+    rx_axis_deg: float = 90,
+    doppler_hz: float = 0,
+    motion_deg: float = 0,
+    lag_s: ArrayLike = 0,
+) -> Array:
+    """Return Abdi and Kaveh's closed form (8) for von Mises arrivals, at any κ.
+
+    It is E[h(t) conj(h'(t + lag))], where the antennas of h are the spacings ahead of those of
+    h', along the axes. The spacings and the lag broadcast against each other.
+
+    >>> abdi_kaveh_correlation(kappa=0, mean_deg=0, rx_spacing=0.5).real.round(4)  # J0(π)
+    np.float64(-0.3042)
+    """
+    number, numbers = fields.real(), fields.array(None)
+    kappa = kappa if kappa == math.inf else fields.real(0).on("kappa", kappa)
+
+    def axis(name: str, degrees: float) -> Any:
+        return np.exp(1j * np.radians(number.on(name, degrees)))
+
+    # Vectors in the plane are complex numbers here.
+    tx = 2 * np.pi * numbers.on("tx_spacing", tx_spacing) * axis("tx_axis_deg", tx_axis_deg)
+    rx = 2 * np.pi * numbers.on("rx_spacing", rx_spacing) * axis("rx_axis_deg", rx_axis_deg)
+    travel = 2 * np.pi * number.on("doppler_hz", doppler_hz) * numbers.on("lag_s", lag_s)
+    beamwidth = math.radians(number.on("beamwidth_deg", beamwidth_deg))
+    offset = rx + 1j * beamwidth * tx.imag - travel * axis("motion_deg", motion_deg)
+    along = (offset / axis("mean_deg", mean_deg)).real
+    if kappa > 1e8:  # I0(z) is exp(z) / √(2πz) here, and SciPy's gives up past 1e9
+        change = 2j * along - abs(offset) ** 2 / kappa
+        root = np.sqrt(1 + change / kappa)
+        ratio = np.exp(change / (1 + root)) / np.sqrt(root)
+    else:
+        change = 2j * kappa * along - abs(offset) ** 2
+        root = np.sqrt(kappa**2 + change)
+        excess = (change / (root + kappa)).real if kappa > 1 else root.real - kappa
+        ratio = special.ive(0, root) / special.ive(0, kappa) * np.exp(excess)
+    return np.asarray(np.exp(1j * tx.real) * ratio)[()]

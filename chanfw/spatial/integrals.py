@@ -3,32 +3,15 @@
 import numpy as np
 
 from chanfw.arrays.steering import Steering
-from chanfw.base import Array, Memo, warn
+from chanfw.base import Array, warn
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import hermitian, toeplitz_view
-from chanfw.numerics.phasors import harmonic_sums, harmonics, phasor, unit_vectors
-from chanfw.numerics.quadrature import corners, series_length
-from chanfw.numerics.threads import blocks
+from chanfw.numerics.phasors import harmonic_sums, harmonics, phasor, series_length, unit_vectors
+from chanfw.numerics.quadrature import corners
 from chanfw.spectra.angles import NO_EDGES, Angles, Lobe, Nodes
 
 _PATTERN_BANDWIDTH = 150  # off the horizon, where patterns' kinks follow no grid line
 _ROUGH = 2e-3  # the error in power beyond which an integral gets a warning
-
-
-def _lattice(array: Steering, rows: int, columns: int) -> Array | None:
-    """Return the steps between rows and between columns of evenly spaced, isotropic elements."""
-    places = (array.coordinates - array.coordinates[0]).reshape(rows, columns, 3)
-    steps = np.stack([places[-1, 0] / max(1, rows - 1), places[0, -1] / max(1, columns - 1)])
-    error = abs(places - np.tensordot(np.indices((rows, columns)), steps, (0, 0))).max()
-    return steps if error <= 1e-15 * abs(places).max() and not array.directional else None
-
-
-def _line_step(array: Steering) -> Array | None:
-    """Return the step between elements that are isotropic and evenly spaced on a line."""
-    steps = _lattice(array, 1, len(array))
-    return None if steps is None else steps[1]
-
-
-line_step = Memo(_line_step, 64)
 
 
 def _on_panel(steps: Array, rows: int, columns: int, nodes: Nodes) -> Array:
@@ -53,9 +36,9 @@ def bandwidth(array: Steering, spectrum: Angles, extra: float = 0) -> int:
 
 def weighted_sum(array: Steering, nodes: Nodes, drift: Array | None = None) -> Array:
     """Return Σ weight · a aᴴ · exp(-2πj drift·u): shape (polarisations, n, n)."""
-    size, step = len(array), line_step(array) if drift is None else None
+    size, step = len(array), array.line_step if drift is None else None
     panel = step is None and drift is None and len(grid := array.grid) == 2
-    if panel and (steps := _lattice(array, *grid)) is not None:
+    if panel and (steps := array.lattice(*grid)) is not None:
         return _on_panel(steps, grid[0], grid[1], nodes)
     places = array.coordinates - array.coordinates.mean(axis=0)
     total: Array = np.zeros(())

@@ -9,12 +9,9 @@ import numpy as np
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, is_same, modelled
 from chanfw.arrays.steering import Steering
-from chanfw.base import Array, ChanfwError, UnsupportedLinkError, limits, one_call
-from chanfw.numerics import backend
-from chanfw.numerics.hermitian import hermitian
-from chanfw.spatial import integrals, series, small_angle
-from chanfw.spectra.angles import Angles, all_simple, angles_of
-from chanfw.spectra.base import AngularSpectrum, Elevated
+from chanfw.base import Array, ChanfwError, limits, one_call
+from chanfw.spatial.series import of_spectra
+from chanfw.spectra.base import AngularSpectrum
 
 METHOD = fields.choice("exact", "quadrature", "small-angle")
 
@@ -72,50 +69,3 @@ def _one_or_list(name: str, given: Any, kind: type) -> tuple[tuple[Any, ...], bo
 def _stack(steering: Steering, spectra: Sequence[AngularSpectrum], method: str) -> Array:
     matrices = of_spectra(steering, spectra, method)
     return matrices[:, 0] if steering.polarisations == 1 else matrices.sum(axis=1)
-
-
-@backend.numpy_only()
-def of_spectra(array: Steering, spectra: Sequence[Any], method: str) -> Array:
-    """Return `by_polarisation` for each spectrum, from tables that they share where they can."""
-    if method == "exact" and not array.directional:
-        if all_simple(spectra):
-            return _coupled(array, series.on_horizon(array, spectra))[:, None]
-        pairs = all(type(each) is Elevated for each in spectra)
-        if pairs and (matrices := series.with_elevation(array, spectra)) is not None:
-            return _coupled(array, matrices)[:, None]
-    return np.stack([by_polarisation(array, angles_of(each), method) for each in spectra])
-
-
-@backend.numpy_only()
-def by_polarisation(array: Steering, spectrum: Angles, method: str = "exact") -> Array:
-    """Return one matrix for each polarisation that the array tells apart: (1 or 2, n, n)."""
-    if spectrum.near and method == "small-angle":
-        raise UnsupportedLinkError(
-            'The small-angle method cannot model a spectrum at a distance. Use method="exact".'
-        )
-    if spectrum.near:
-        each = (
-            p * by_polarisation(array.at(where), own, method) for p, own, where in spectrum.shells()
-        )
-        return np.asarray(sum(each))
-    if method == "exact" and array.directional and not (array.patterned or spectrum.discrete):
-        if spectrum.planar:  # the sources are near, which keeps the integrand smooth
-            return _coupled(array, series.in_near_field(array, spectrum.spectrum))
-        return _coupled(array, series.over_sphere(array, spectrum))
-    if method == "small-angle":
-        return _coupled(array, small_angle.correlation(array, spectrum))
-    if method == "quadrature" or array.directional:
-        return _coupled(array, integrals.by_density(array, spectrum))
-    if spectrum.planar:
-        return _coupled(array, series.on_horizon(array, [spectrum.spectrum]))
-    return _coupled(array, series.over_sphere(array, spectrum))
-
-
-def _coupled(array: Steering, matrices: Array) -> Array:
-    return matrices if array.coupling is None else hermitian(coupled(array, matrices))
-
-
-def coupled(array: Steering, matrices: Array) -> Array:
-    """Take correlations between elements to those between ports."""
-    coupling = array.coupling
-    return matrices if coupling is None else coupling @ matrices @ coupling.conj().T

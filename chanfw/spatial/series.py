@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from chanfw.arrays.steering import Steering
-from chanfw.base import Array, ChanfwError, Memo, lazy, returned, supplies
+from chanfw.base import Array, ChanfwError, Memo, UnsupportedLinkError, lazy, returned, supplies
+from chanfw.numerics import backend
+from chanfw.numerics.backend import blocks, for_each
 from chanfw.numerics.hermitian import hermitian, toeplitz_view
-from chanfw.numerics.phasors import phasor, unit_vectors
-from chanfw.numerics.quadrature import series_length
-from chanfw.numerics.threads import blocks, for_each
-from chanfw.spatial.integrals import line_step, weighted_sum
-from chanfw.spectra.angles import Angles, Nodes
-from chanfw.spectra.base import AngularSpectrum
+from chanfw.numerics.phasors import harmonic_sums, phasor, series_length, unit_vectors
+from chanfw.spatial import integrals, small_angle
+from chanfw.spatial.integrals import weighted_sum
+from chanfw.spectra.angles import Angles, Nodes, all_simple, angles_of, coefficients_of
+from chanfw.spectra.base import AngularSpectrum, Elevated
 
 _MOST_DIRECTIONS = 3e8
 _TABLE = 2**22  # entries of a table that is shared between spectra
@@ -33,7 +34,7 @@ def _grid(order: int) -> Array:
 
 def _grid_weights(spectrum: AngularSpectrum, order: int) -> tuple[Array, Array]:
     azimuth = _grid(order)
-    return azimuth, np.fft.irfft(spectrum.coefficients(order), len(azimuth))
+    return azimuth, np.fft.irfft(coefficients_of(spectrum, order), len(azimuth))
 
 
 def _by_order(values: Array, order: int) -> Array:
@@ -47,7 +48,7 @@ def _make_table(array: Steering) -> Array:
     """Return the real matrix that takes coefficients to R, or to a line's first column of it."""
     azimuth = _grid(order := series_length(array.bandwidth(2)))
     waves = phasor(unit_vectors(azimuth, None).T @ (array.coordinates - array.coordinates[0]).T)
-    if line_step(array) is None:
+    if array.line_step is None:
         waves = (waves[:, :, None] * waves[:, None].conj()).reshape(len(azimuth), -1)
     return _by_order(waves.view(float), order)
 
@@ -68,7 +69,7 @@ def _coefficients(spectra: Sequence[AngularSpectrum], order: int) -> Array:
 def has_columns(array: Steering) -> bool:
     """Tell whether `first_columns` takes an array: a plain, even line that is not too long."""
     short = 2 * series_length(array.bandwidth(2)) * len(array) <= _TABLE
-    return array.plain and short and line_step(array) is not None
+    return array.plain and short and array.line_step is not None
 
 
 def first_columns(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
@@ -80,13 +81,17 @@ def first_columns(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
 
 def on_horizon(array: Steering, spectra: Sequence[AngularSpectrum]) -> Array:
     """Return a matrix for each spectrum without elevation."""
-    size, line = len(array), line_step(array) is not None
+    size, line = len(array), array.line_step is not None
     order = series_length(array.bandwidth(2))
     matrices = np.empty((len(spectra), size, size), complex)
     if len(spectra) < 8 or 2 * order * (size if line else size**2) > _TABLE:
         for matrix, spectrum in zip(matrices, spectra, strict=True):
             azimuth, weights = _grid_weights(spectrum, order)
-            matrix[:] = weighted_sum(array, Nodes(azimuth, None, weights))[0]
+            if (step := array.line_step) is None:
+                matrix[:] = weighted_sum(array, Nodes(azimuth, None, weights))[0]
+            else:
+                turns = step @ unit_vectors(azimuth, None)
+                matrix[:] = toeplitz_view(harmonic_sums(turns, weights, size)[None])[0]
             np.fill_diagonal(matrix, 1)
         return matrices
     table = _table(array)
@@ -207,3 +212,50 @@ def over_sphere(array: Steering, spectrum: Angles) -> Array:
     if not array.directional:
         total[:, range(len(array)), range(len(array))] = 1
     return total
+
+
+@backend.numpy_only()
+def of_spectra(array: Steering, spectra: Sequence[Any], method: str) -> Array:
+    """Return `by_polarisation` for each spectrum, from tables that they share where they can."""
+    if method == "exact" and not array.directional:
+        if all_simple(spectra):
+            return _coupled(array, on_horizon(array, spectra))[:, None]
+        pairs = all(type(each) is Elevated for each in spectra)
+        if pairs and (matrices := with_elevation(array, spectra)) is not None:
+            return _coupled(array, matrices)[:, None]
+    return np.stack([by_polarisation(array, angles_of(each), method) for each in spectra])
+
+
+@backend.numpy_only()
+def by_polarisation(array: Steering, spectrum: Angles, method: str = "exact") -> Array:
+    """Return one matrix for each polarisation that the array tells apart: (1 or 2, n, n)."""
+    if spectrum.near and method == "small-angle":
+        raise UnsupportedLinkError(
+            'The small-angle method cannot model a spectrum at a distance. Use method="exact".'
+        )
+    if spectrum.near:
+        each = (
+            p * by_polarisation(array.at(where), own, method) for p, own, where in spectrum.shells()
+        )
+        return np.asarray(sum(each))
+    if method == "exact" and array.directional and not (array.patterned or spectrum.discrete):
+        if spectrum.planar:  # the sources are near, which keeps the integrand smooth
+            return _coupled(array, in_near_field(array, spectrum.spectrum))
+        return _coupled(array, over_sphere(array, spectrum))
+    if method == "small-angle":
+        return _coupled(array, small_angle.correlation(array, spectrum))
+    if method == "quadrature" or array.directional:
+        return _coupled(array, integrals.by_density(array, spectrum))
+    if spectrum.planar:
+        return _coupled(array, on_horizon(array, [spectrum.spectrum]))
+    return _coupled(array, over_sphere(array, spectrum))
+
+
+def _coupled(array: Steering, matrices: Array) -> Array:
+    return matrices if array.coupling is None else hermitian(coupled(array, matrices))
+
+
+def coupled(array: Steering, matrices: Array) -> Array:
+    """Take correlations between elements to those between ports."""
+    coupling = array.coupling
+    return matrices if coupling is None else coupling @ matrices @ coupling.conj().T

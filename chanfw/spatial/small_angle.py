@@ -10,9 +10,9 @@ import numpy as np
 
 from chanfw.arrays.steering import Steering
 from chanfw.base import Array, returned, warn
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import hermitian
 from chanfw.numerics.phasors import phasor, unit_vectors
-from chanfw.numerics.threads import blocks
 from chanfw.spatial.integrals import weighted_sum
 from chanfw.spectra.angles import Angles, Lobe, has_formula
 from chanfw.spectra.base import AngularSpectrum

@@ -228,3 +228,15 @@ def all_simple(spectra: Sequence[object]) -> bool:
     """Tell whether spectra are plane waves on the horizon."""
     unsure = any(map(may_be_near, set(map(type, spectra))))
     return all_planar(spectra) and not (unsure and any(map(is_near, spectra)))
+
+
+def coefficients_of(spectrum: Any, order: int) -> Array:
+    """Return a spectrum's Fourier coefficients: by its own formula, checked, or by integrating."""
+    if not has_formula(spectrum, "fourier"):
+        return angles_of(spectrum).fourier(order)
+    values = returned(spectrum, "fourier", spectrum.fourier(order), (order + 1,))
+    if abs(values[0] - 1) > 1e-9:
+        raise ContractError(
+            f"{type(spectrum).__name__}.fourier gives {values[0]} for m = 0. Normalise it to 1."
+        )
+    return values

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.base import Array, ChanfwError, Component, ContractError, limits, returned, supplies
+from chanfw.base import Array, ChanfwError, Component, ContractError, limits, supplies
 from chanfw.numerics import streams
 from chanfw.numerics.quadrature import wrap
 from chanfw.numerics.ranges import DISTANCE, Range, range_of
@@ -20,7 +20,7 @@ from chanfw.spectra.angles import (
     Angles,
     all_planar,
     angles_of,
-    has_formula,
+    coefficients_of,
     is_near,
     view,
 )
@@ -86,15 +86,7 @@ class AngularSpectrum(Component):
 
     def coefficients(self, order: int) -> Array:
         """Return the Fourier coefficients E[exp(j m azimuth)] for m = 0, ..., order."""
-        order = fields.integer(0, 10**6).on("order", order)
-        if not has_formula(self, "fourier"):
-            return angles_of(self).fourier(order)
-        values = returned(self, "fourier", self.fourier(order), (order + 1,))
-        if abs(values[0] - 1) > 1e-9:
-            raise ContractError(
-                f"{type(self).__name__}.fourier gives {values[0]} for m = 0. Normalise it to 1."
-            )
-        return values
+        return coefficients_of(self, fields.integer(0, 10**6).on("order", order))
 
     def sample_deg(self, size: int, *, rng: Seed = None) -> Array:
         """Return `size` random azimuths in [-180, 180)."""

@@ -11,10 +11,10 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.base import Array, ContractError, lazy, limits, returned, warn
 from chanfw.numerics import cubature
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.cubature import Strips
 from chanfw.numerics.quadrature import wrap
 from chanfw.numerics.streams import stratified
-from chanfw.numerics.threads import blocks
 from chanfw.spectra.angles import NO_EDGES, Angles, Directions, Nodes, angles_of, has_formula, view
 from chanfw.spectra.base import AngularSpectrum
 

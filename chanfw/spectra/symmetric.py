@@ -103,17 +103,27 @@ class Symmetric(AngularSpectrum, ABC):
 
 
 @attrs.frozen
-class Truncated(Symmetric):
-    """A shape of standard deviation `spread_deg`, cut at ±`limit_deg` and renormalised."""
+class Spread(Symmetric):
+    """A shape of standard deviation `spread_deg`, whose harmonics are its `characteristic`."""
 
     mean_deg: float = attrs.field(validator=fields.real())
     spread_deg: float = attrs.field(validator=fields.real(0, 360))
-    limit_deg: float = attrs.field(default=180.0, validator=fields.real(1e-3, 180))
 
     @property
     @override
     def _scale(self) -> float:
         return math.radians(self.spread_deg)
+
+    @override
+    def _harmonics(self, orders: Array) -> Array:
+        return self.characteristic(orders)
+
+
+@attrs.frozen
+class Truncated(Spread):
+    """A shape of standard deviation `spread_deg`, cut at ±`limit_deg` and renormalised."""
+
+    limit_deg: float = attrs.field(default=180.0, validator=fields.real(1e-3, 180))
 
     @property
     @override

@@ -6,26 +6,17 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields
 from chanfw.base import Array
-from chanfw.spectra.symmetric import Symmetric
+from chanfw.spectra.symmetric import Spread
 
 
 @attrs.frozen
-class Triangular(Symmetric):
+class Triangular(Spread):
     """Power that falls linearly to zero at ±√6 · spread (Zhao and Loyka, section III).
 
     >>> round(Triangular(mean_deg=0, spread_deg=5).rms_spread_deg, 9)
     5.0
     """
-
-    mean_deg: float = attrs.field(validator=fields.real())
-    spread_deg: float = attrs.field(validator=fields.real(0, 360))
-
-    @property
-    @override
-    def _scale(self) -> float:
-        return math.radians(self.spread_deg)
 
     @property
     @override
@@ -35,10 +26,6 @@ class Triangular(Symmetric):
     @override
     def _profile(self, offset: Array) -> Array:
         return (1 - offset / self._reach) / self._reach
-
-    @override
-    def _harmonics(self, orders: Array) -> Array:
-        return self.characteristic(orders)
 
     @override
     def characteristic(self, x: Array) -> Array:

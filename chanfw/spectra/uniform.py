@@ -6,13 +6,12 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw import fields
 from chanfw.base import Array
-from chanfw.spectra.symmetric import Symmetric
+from chanfw.spectra.symmetric import Spread
 
 
 @attrs.frozen
-class Uniform(Symmetric):
+class Uniform(Spread):
     """Equal power within ±√3 · spread of the mean (Salz and Winters; Zhao and Loyka (1)).
 
     A full width Δ is `spread_deg = Δ / √12`.
@@ -20,14 +19,6 @@ class Uniform(Symmetric):
     >>> round(Uniform(mean_deg=30, spread_deg=10).rms_spread_deg, 9)
     10.0
     """
-
-    mean_deg: float = attrs.field(validator=fields.real())
-    spread_deg: float = attrs.field(validator=fields.real(0, 360))
-
-    @property
-    @override
-    def _scale(self) -> float:
-        return math.radians(self.spread_deg)
 
     @property
     @override
@@ -37,10 +28,6 @@ class Uniform(Symmetric):
     @override
     def _profile(self, offset: Array) -> Array:
         return np.full(offset.shape, 0.5 / self._reach)
-
-    @override
-    def _harmonics(self, orders: Array) -> Array:
-        return self.characteristic(orders)
 
     @override
     def characteristic(self, x: Array) -> Array:

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from chanfw.numerics.threads import as_worker
+from chanfw.numerics.backend import as_worker
 from chanfw.study.job import Job, Progress
 from chanfw.study.task import run_task
 

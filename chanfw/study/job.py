@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from chanfw.base import limits, one_call
 from chanfw.generators.generator import prepare
 from chanfw.generators.prepared import PreparedModel
-from chanfw.generators.taps import chunk_length
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.metrics.measurement import Measurement, measurement
 from chanfw.metrics.tallies import Z95, Estimate
 from chanfw.numerics import streams
-from chanfw.numerics.threads import single_blas
+from chanfw.numerics.backend import single_blas
+from chanfw.numerics.streams import chunk_length
 from chanfw.results.outcome import Answer, Key, quantiles_of
 from chanfw.results.settings import Settings
 from chanfw.study.setups import Setup

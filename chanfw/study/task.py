@@ -11,7 +11,7 @@ from chanfw.generators.prepared import PreparedModel
 from chanfw.metrics.draws import Draws
 from chanfw.metrics.measurement import Measurement
 from chanfw.numerics import backend, streams
-from chanfw.numerics.threads import as_worker
+from chanfw.numerics.backend import as_worker
 from chanfw.results.outcome import Key
 
 _WORTH_A_ROUTE = 2**20  # work from which a lone metric gets a quicker one, with other rounding

@@ -10,7 +10,7 @@ from concurrent import futures
 from typing import Any, NamedTuple
 
 from chanfw.base import ChanfwError, brief, explain
-from chanfw.numerics.threads import single_blas, take_own_core, thread_count
+from chanfw.numerics.backend import single_blas, take_own_core, thread_count
 from chanfw.study.batches import Batch, run_batch
 from chanfw.study.task import Task, run_task
 

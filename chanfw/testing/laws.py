@@ -293,21 +293,31 @@ def lists_match_links(model: ChannelGenerator, link: Link) -> None:
     _same_mean("The capacity in a list", ours, theirs, "the link alone has")
     what = "The product of two equal links in a list"
     _same_mean(what, first * second.conj(), first * second[::-1].conj(), "other draws give")
-    realised = [model.realize(each, rng=1).at([0]) for each in ([link, link], link, weaker)]
-    agree(
-        "With 6 dB less gain, the realisation",
-        realised[2] * 10**0.3,
-        realised[1],
-        1e-7 * math.sqrt(power),
-        "was",
-    )
-    agree(
-        "The first realisation in a list",
-        realised[0][0],
-        realised[1],
-        1e-7 * math.sqrt(power),
-        "alone it is",
-    )
+    scale = 1e-7 * math.sqrt(power)
+    strong, weak = (model.realize(each, rng=1).at([0]) for each in (link, weaker))
+    agree("With 6 dB less gain, the realisation", weak * 10**0.3, strong, scale, "was")
+    _realised_list(model, link, weaker)
+    if math.prod(link.shape) <= _LARGEST:
+        stack, own = model.covariance([link, weaker]), model.covariance(link)
+        agree(
+            "The covariances of a list", stack, [own, own * 10**-0.6], 1e-7 * power, "each link has"
+        )
+
+
+def _realised_list(model: ChannelGenerator, link: Link, weaker: Link) -> None:
+    """In a list's realisation each link has its own taps, gain, mean and Doppler spectrum."""
+    lag, offset = _lag(link), _offset(prepare(model, link).delays_s)
+    alone = _responses(model, link, [0, lag], [0, offset], 500)
+    size = max(1, min(250, len(alone), 2**13 // math.prod(link.shape) // len(link.clusters)))
+    fading = model.realize([link, weaker] * min(20, len(alone) // size), size=size, rng=7)
+    responses = fading.frequency_response([0, lag], [0, offset])
+    gains, delays = fading.cir([0, lag])
+    summed = np.einsum("lp,lbtprc->lbtrc", np.exp(-2j * np.pi * offset * delays), gains)
+    agree("The response", responses[:, :, :, 1], summed, 1e-7 * abs(summed).max(), "cir gives")
+    listed = np.concatenate([*responses[::2], *(10**0.3 * responses[1::2])])
+    _same_mean("The mean in a list", listed, alone, "the link alone has")
+    found, expected = (h[:, :1, :1, :1, :1] * h.conj() for h in (listed, alone))
+    _same_mean("The correlation with H[0, 0] in a list", found, expected, "the link alone has")
 
 
 def cells_match_links(model: ChannelGenerator, link: Link) -> None:

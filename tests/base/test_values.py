@@ -15,7 +15,7 @@ import pytest
 import chanfw as cf
 import chanfw_antennas as antennas
 import chanfw_standards as standards
-from chanfw.base.caches import Memo
+from chanfw.base import Memo
 from chanfw.base.values import Value, keywords
 from chanfw.testing.examples import example_of
 

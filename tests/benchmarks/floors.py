@@ -12,7 +12,7 @@ from wideband import CDL, RATE, TDL
 
 import chanfw as cf
 import chanfw_standards as standards
-from chanfw.numerics import backend, phasors, streams, threads
+from chanfw.numerics import backend, phasors, streams
 
 from timing import PRECISIONS, Row, duration, in_turns, laplacian_link, study
 
@@ -20,7 +20,7 @@ from timing import PRECISIONS, Row, duration, in_turns, laplacian_link, study
 def on_all_cores(function, calls):
     def run():
         with backend.job(np.inf):
-            threads.for_each(lambda _: function(), range(calls))
+            backend.for_each(lambda _: function(), range(calls))
 
     return run
 
@@ -32,8 +32,8 @@ def normals(count, dtype):
 
 def writing(entries, dtype):
     values = np.empty(entries, dtype)
-    parts = threads.blocks(entries, 2**19)
-    return lambda: threads.for_each(lambda part: values[part].fill(1), parts)
+    parts = backend.blocks(entries, 2**19)
+    return lambda: backend.for_each(lambda part: values[part].fill(1), parts)
 
 
 def row(work, floor, ours, least, rounds=7):

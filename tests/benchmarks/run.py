@@ -7,7 +7,7 @@ from importlib import metadata
 
 import threadpoolctl
 
-from chanfw.numerics.threads import thread_count
+from chanfw.numerics.backend import thread_count
 
 GROUPS = (
     "flat",

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 import chanfw as cf
-from chanfw.numerics.threads import thread_count
+from chanfw.numerics.backend import thread_count
 
 from timing import (
     Row,

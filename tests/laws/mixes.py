@@ -145,6 +145,13 @@ def traced(link, rng):
     return link.replace(clusters=clusters)
 
 
+def with_matrices(link, rng):
+    """Return it with a polarisation matrix for each cluster."""
+    matrices = cf.complex_normal((len(link.clusters), 2, 2), rng=rng)
+    each = zip(link.clusters, matrices, strict=True)
+    return link.replace(clusters=[c.replace(xpr_db=None, polarisation=m) for c, m in each])
+
+
 def varied(model, rng):
     if isinstance(model, Nakagami):
         return Nakagami(pick(rng, 0.6, 4), pick(rng, cf.Kronecker(), cf.Separable(cf.Rays())))

@@ -8,10 +8,10 @@ import pytest
 
 import chanfw as cf
 from chanfw.testing import laws
-from chanfw_example import ClusterSum
+from chanfw_example import Cabled, ClusterSum
 
 from answers import LINK, SIGMAS, assert_close, assert_mean, direction, panels, vec
-from laws.mixes import MODELS, OnlyDraw, OwnRoutes, mix, random_link
+from laws.mixes import MODELS, OnlyDraw, OwnRoutes, mix, random_link, traced, with_matrices
 from specimens import ByNodes
 
 QUICK = range(34, 60)  # every model and wrapper, and no mix that takes long
@@ -175,7 +175,9 @@ def by_definition(link, lag, scale=1):
             at_end(link, end, getattr(cluster, end), lag, scale) for end in ("arrival", "departure")
         )
         leak = 0 if cluster.xpr_db is None else 10 ** (-cluster.xpr_db / 10)
-        term = sum((1 if p == q else leak) * np.kron(tx[q], rx[p]) for p in (0, 1) for q in (0, 1))
+        given = cluster.polarisation
+        shares = np.array([[1, leak], [leak, 1]]) if given is None else abs(given) ** 2
+        term = sum(share * np.kron(tx[q], rx[p]) for (p, q), share in np.ndenumerate(shares))
         taps[cluster.delay_s] = (
             taps.get(cluster.delay_s, 0) + scattered * cluster.power / total * term
         )
@@ -210,6 +212,22 @@ def test_models_and_the_links_own_figures_agree_with_quadrature(number):
         turn = 0 if link.direct is None else np.exp(-2j * np.pi * link.direct.doppler_hz * lag)
         left = sum(tap.trace() for tap in by_definition(link, lag)) + steady * turn
         assert abs(left) / powers.sum() == pytest.approx(0.9, abs=1e-3)
+
+
+@pytest.mark.parametrize("number", NUMBERS[::5])
+def test_polarisation_matrices_agree_with_quadrature_and_keep_the_laws(number):
+    rng = np.random.default_rng([5, number])
+    link = with_matrices(random_link(rng, (3, 2)), rng)
+    expected = np.array(by_definition(link, 0))
+    prepared = cf.prepare(Cabled(cf.Rays(3), 0), link)
+    found = [prepared.tap_covariance(index) for index in range(len(expected))]
+    assert_close(found, expected, 2e-4 * abs(expected).max())
+    model = [cf.Rays(3), cf.Kronecker(), cf.FixedPaths()][number % 3]
+    if isinstance(model, cf.FixedPaths):
+        link = traced(link, rng).replace(
+            line_of_sight=None, doppler_spectrum=None, tx_doppler_spectrum=None
+        )
+    assert laws.hold(model, link) == []
 
 
 @pytest.mark.parametrize("number", NUMBERS[::3])

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import chanfw as cf
-from chanfw.numerics import mirrors, streams
+from chanfw.numerics import hermitian, streams
 from chanfw.numerics.jit import compiler
 from chanfw.numerics.kernels import Mixing
 
@@ -72,11 +72,11 @@ def test_on_other_processors(monkeypatch, register, dtype):
 @pytest.mark.parametrize("array", [cf.ULA(7), cf.ULA(8, 0.7), cf.UPA(1, 2, 0.9), cf.UCA(7, 0.6)])
 def test_factors_give_the_matrix_back_and_keep_its_symmetry(array):
     matrix, size = cf.correlation(array, WIDE), len(array)
-    (values, vectors), factor = mirrors.eigh(matrix), mirrors.cholesky(matrix)
+    (values, vectors), factor = hermitian._eigh(matrix), hermitian.sparse_cholesky(matrix)
     assert_close(vectors.conj().T @ vectors, np.eye(size), 1e-14)
     for each in (vectors * np.sqrt(values), factor):
         assert_close(each @ each.conj().T, correlation(array, WIDE), 1e-12)
-        found = mirrors.mirrored(each, np.ones(size), 1e-14)
+        found = hermitian.mirrored(each, np.ones(size), 1e-14)
         assert (found is None) == isinstance(array, cf.UCA)
     assert np.count_nonzero(factor) <= size * (size / 2 + 1)
 

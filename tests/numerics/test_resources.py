@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import chanfw as cf
-from chanfw.numerics import threads
+from chanfw.numerics import backend
 
 
 def test_large_results_are_ordinary_arrays():
@@ -21,11 +21,11 @@ def test_large_results_are_ordinary_arrays():
 @pytest.mark.skipif(sys.platform != "linux", reason="it is for Linux alone")
 def test_threads_move_apart_but_stay_free(monkeypatch):
     allowed, asked = os.sched_getaffinity(0), []
-    threads.take_own_core(taken := set())
+    backend.take_own_core(taken := set())
     assert len(taken) == 1
-    threads.for_each(lambda _: asked.append(os.sched_getaffinity(0)), range(50))
+    backend.for_each(lambda _: asked.append(os.sched_getaffinity(0)), range(50))
     assert asked == [allowed] * 50
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: allowed | {999})
     monkeypatch.setattr(os, "sched_setaffinity", lambda _, cores: asked.append(cores))
-    threads.take_own_core(set(allowed))
+    backend.take_own_core(set(allowed))
     assert asked[50:] == [{999}, allowed | {999}]

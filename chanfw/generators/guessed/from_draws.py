@@ -17,18 +17,22 @@ from chanfw.base import Array, ContractError, lazy, returned, supplies, warn
 from chanfw.fading.fading import Fading
 from chanfw.fading.lines import Part
 from chanfw.fading.sinusoids import SINUSOIDS, matrix_waves
-from chanfw.generators import estimates
 from chanfw.generators.guessed import statistics
 from chanfw.generators.guessed.own_members import declared_covariance, declared_fading
-from chanfw.generators.prepared import PreparedModel, check_covariance, wave_covariance
+from chanfw.generators.prepared import (
+    PreparedModel,
+    check_covariance,
+    note_estimate,
+    wave_covariance,
+)
 from chanfw.generators.taps import Taps, check_realization, still_fading
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Motion
 from chanfw.link.views import Wave
 from chanfw.numerics import streams
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import stacked, unstacked
 from chanfw.numerics.phasors import phasor
-from chanfw.numerics.threads import blocks
 
 _REGRESSED = 64  # entries, up to which the taps' covariances are worth estimating
 
@@ -156,7 +160,7 @@ class Drawn(PreparedModel):
     @override
     def waves(self) -> tuple[Wave, ...]:
         if (fixed := self._fixed(thorough=True)).estimated:
-            estimates.note()
+            note_estimate()
         return fixed.waves
 
     def _centred(self, source: _Source, channels: Array) -> Array:
@@ -312,7 +316,7 @@ class Drawn(PreparedModel):
         if "covariance" in self._own:
             return declared_covariance(self._model, link)
         check_covariance(link, 0)
-        estimates.note()
+        note_estimate()
         return self._survey(link).moment()
 
     @lazy
@@ -324,14 +328,14 @@ class Drawn(PreparedModel):
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
         check_covariance(self.link, lag_s)
         if "realize" in self._own and not np.array_equal(self.delays_s, self.link.delays_s):
-            estimates.note()
+            note_estimate()
             own = self._still_waves(thorough=True) if index == 0 else ()
             return np.asarray(self._realised[index] - wave_covariance(own, 0))
         if (source := self._sources.get(index)) is None:
             return np.zeros((math.prod(self.shape),) * 2, complex)
         moment = self._moment(source.link)
         if (mean := self._survey(source.link).other_mean(thorough=True)) is not None:
-            estimates.note()
+            note_estimate()
             moment = moment - wave_covariance([Wave(mean)], 0)
         decay = self.doppler(index).autocorrelation(lag_s) if lag_s else 1
         return np.asarray(source.power * decay * moment)

@@ -9,9 +9,14 @@ from typing_extensions import override
 
 from chanfw.base import Array, ContractError, brief, lazy, returned, warn
 from chanfw.fading.fading import Fading
-from chanfw.generators import estimates
 from chanfw.generators.guessed import statistics
-from chanfw.generators.prepared import Changed, PreparedModel, check_covariance
+from chanfw.generators.prepared import (
+    Changed,
+    PreparedModel,
+    check_covariance,
+    note_estimate,
+    watching_estimates,
+)
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler
 from chanfw.link.views import Wave
@@ -81,13 +86,13 @@ class Declared(Changed):
             return declared_covariance(self._model, self.link, lag_s)
         if not (check_covariance(self.link, lag_s) and self.link.moving):
             return self.inner.covariance()
-        estimates.note()
+        note_estimate()
         return statistics.realised_moment(self._model, self.link, lag_s)
 
     @override
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
         if "realize" in self._own and lag_s:
-            estimates.note()
+            note_estimate()
             return self.inner.tap_covariance(index) * self.doppler(index).autocorrelation(lag_s)
         return self.inner.tap_covariance(index, lag_s)
 
@@ -113,6 +118,6 @@ class Declared(Changed):
     def exact(self) -> bool:
         if "covariance" not in self._own:
             return self.inner.exact
-        with estimates.watching() as used:
+        with watching_estimates() as used:
             self.covariance()
         return not (used or self.estimated)

@@ -8,13 +8,13 @@ import numpy as np
 
 from chanfw.base import Array, lazy
 from chanfw.fading.fading import Fading
-from chanfw.generators import estimates
+from chanfw.generators.prepared import ESTIMATE_TRIALS
 from chanfw.link.link import Link
 from chanfw.link.views import Wave
 from chanfw.numerics import streams
+from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import stacked
 from chanfw.numerics.phasors import phasor
-from chanfw.numerics.threads import blocks
 
 _SIGMAS = 5.5
 
@@ -32,7 +32,7 @@ def probe(model: Any, link: Link) -> Array:
 
 
 def _batches(numbers_each: int, numbers: int) -> Iterator[tuple[int, np.random.Generator]]:
-    for index, part in enumerate(blocks(estimates.TRIALS, numbers // numbers_each)):
+    for index, part in enumerate(blocks(ESTIMATE_TRIALS, numbers // numbers_each)):
         yield part.stop - part.start, streams.substream(0, index)
 
 
@@ -97,7 +97,7 @@ def realised_moment(model: Any, link: Link, lag_s: float, *, by_tap: bool = Fals
         taps = stacked(model.realize(link, size=size, rng=rng).at([0, lag_s]))
         now, later = (taps if by_tap else taps.sum(axis=2, keepdims=True)).transpose(1, 2, 3, 0)
         total = total + now @ later.conj().swapaxes(1, 2)
-    return (total if by_tap else total[0]) / estimates.TRIALS
+    return (total if by_tap else total[0]) / ESTIMATE_TRIALS
 
 
 def mean_follows(fading: Fading, waves: Sequence[Wave]) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chanfw.base import Array
+from chanfw.numerics.hermitian import mirrored
 from chanfw.numerics.jit import (
     Argument,
     Complex,
@@ -20,7 +21,6 @@ from chanfw.numerics.jit import (
 )
 from chanfw.numerics.jit.memory import aligned
 from chanfw.numerics.kernels.normals import draw, in_last_bits, tile_width
-from chanfw.numerics.mirrors import mirrored
 
 _GROUP = 4  # outputs whose sums Gauss's method keeps in registers
 
