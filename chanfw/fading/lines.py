@@ -192,7 +192,10 @@ class DelayLines:
                 flat = evaluate(part.sinusoids(rows), times[span], self.max_doppler_hz, self.dtype)
             else:
                 flat = part.sinusoids(rows).values(np.array([origin]), times[span], self.dtype)
-            place, values = (part.batch[rows], span, part.tap[rows]), part.changed(flat)
+            batch, tap, values = part.batch[rows], part.tap[rows], part.changed(flat)
+            place: Any = batch, span, tap
+            if batch[-1] - batch[0] == len(batch) - 1 and (tap == tap[0]).all():  # which is quicker
+                place = slice(batch[0], batch[-1] + 1), span, tap[0]
             taps[place] = taps[place] + values if adding else values
 
         spans, entries = self._spans(times), math.prod(self.shape)
@@ -203,7 +206,7 @@ class DelayLines:
                     (part, rows, span)
                     for span in spans
                     for part in layer
-                    for rows in blocks(len(part.tap), 2**17 // ((span.stop - span.start) * entries))
+                    for rows in blocks(len(part.tap), 2**18 // ((span.stop - span.start) * entries))
                 ]
                 for_each(
                     functools.partial(fill, bool(index or given)), items, parallel=work > 2**18

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import ChanfwError, located
@@ -54,7 +56,9 @@ def _link(
         return None
     paths, level_db = found
     level = level_db if fields.instance(bool).on("absolute", absolute) else None
-    link: Link = traced_links(tx, rx, paths, [len(paths)], level, line_of_sight, options)[0]
+    link: Link = traced_links(tx, rx, paths, np.array([len(paths)]), level, line_of_sight, options)[
+        0
+    ]
     return link
 
 

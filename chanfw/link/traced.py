@@ -64,11 +64,19 @@ class TracedLinks(Sequence[Link]):
         return f"<{len(self):,} links of {len(self.paths):,} traced paths, {rx} rx x {tx} tx>"
 
 
+def _sums(values: Array, counts: Array) -> Array:
+    """Add up runs of so many values. Each sum has the very digits that its run gives alone."""
+    sums, starts = np.empty(len(counts)), np.cumsum(counts) - counts
+    for count in np.unique(counts):
+        sums[counts == count] = values[starts[counts == count, None] + np.arange(count)].sum(axis=1)
+    return sums
+
+
 def traced_links(
     tx: ArrayGeometry,
     rx: ArrayGeometry,
     paths: ClusterTable,
-    counts: Sequence[int] | Array,
+    counts: Array,
     level_db: Array | float | None,
     direct: bool,
     options: dict[str, Any],
@@ -81,7 +89,7 @@ def traced_links(
     starts, link = np.append(0, np.cumsum(counts)), np.arange(len(counts)).repeat(counts)
     gain_db = np.full(len(counts), fields.real().on("gain_db", options.get("gain_db", 0)))
     if level_db is not None:
-        gain_db += level_db + 10 * np.log10(np.add.reduceat(paths.power, starts[:-1]))
+        gain_db += level_db + 10 * np.log10(_sums(paths.power, counts))
         check_each("The paths' total power in dB", gain_db.squeeze(), _TOTAL)
     power = paths.power / np.maximum.reduceat(paths.power, starts[:-1])[link]
     phase, sight = paths.phase_deg, None
@@ -93,7 +101,7 @@ def traced_links(
             )
         first = np.lexsort((-power, paths.delay_s, link))[starts[:-1]]
         own, power[first] = power[first], 0  # its cluster stays, to hold its delay
-        others = np.add.reduceat(power, starts[:-1])
+        others = _sums(np.delete(power, first), counts - 1)
         for index in np.flatnonzero((own == 0) | (others == 0)):
             raise ChanfwError(
                 f"links[{index}]: " * (len(own) > 1)

@@ -14,7 +14,6 @@ from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import Array, UnsupportedLinkError, lazy, limits
 from chanfw.fading.fading import Fading
-from chanfw.fading.lines import DelayLines, Part
 from chanfw.generators import guard
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.prepared import PreparedModel
@@ -247,14 +246,9 @@ class _PreparedPoisson(PreparedModel):
         gains = streams.complex_normal(amplitude.shape, rng=rng, dtype=dtype)
         gains *= amplitude
         tap = np.rint(np.minimum(delay, environment.span) / environment.resolution_s).astype(int)
-        return tap.ravel(), PathTable.of(
+        return tap.reshape(size, -1), PathTable.of(
             table, np.zeros(size, int), list(seen), gains, rng if timed else None
         )
-
-    def _parts(self, tap: Array, paths: PathTable) -> Iterator[Part]:
-        """Regroup the rays by their taps."""
-        size, count = paths.shift.shape
-        return paths.single().by_tap(np.arange(size).repeat(count), tap)
 
     def _blocks(self, size: int) -> list[slice]:
         return blocks(size, int(2**15 // self.cost))
@@ -268,23 +262,22 @@ class _PreparedPoisson(PreparedModel):
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        delays, entries = self.delays_s, math.prod(self.shape)
-        limits.check_memory(
-            "One trial's taps", (len(delays), *self.shape), 16, "Use fewer antennas"
-        )
+        delays = self.delays_s
         for part in self._blocks(size):
-            tap, paths = self._rays(count := part.stop - part.start, rng, dtype)
-            for own in blocks(count, 2**18 // (len(delays) * entries)):
-                used, place = np.unique(tap.reshape(count, -1)[own], return_inverse=True)
-                parts = list(self._parts(place.ravel(), paths.rows(own)))
-                lines = DelayLines(
-                    parts, used[None], self.shape, own.stop - own.start, np.dtype(dtype)
-                )
-                yield Taps(delays[used], lines.taps(np.zeros(1))[:, 0], part.start + own.start)
+            tap, paths = self._rays(part.stop - part.start, rng, dtype)
+            each = (max(len(delays), tap.shape[1]), *self.shape)
+            limits.check_memory("One trial's rays", each, 16, "Use fewer antennas")
+            for own in blocks(len(tap), 2**17 // math.prod(each)):
+                used, place = np.unique(tap[own], return_inverse=True)
+                values = np.zeros((count := len(tap[own]), len(used), *self.shape), dtype)
+                rays = paths.rows(own).single().waves().sums().reshape(count, -1, *self.shape)
+                np.add.at(values, (np.arange(count)[:, None], place.reshape(count, -1)), rays)
+                yield Taps(delays[used], values, part.start + own.start)
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
         clusters, rays, *_ = self._environment
         check_realization((size, clusters.length, rays.length, 8, sum(self.shape)))
-        parts = self._parts(*self._rays(size, rng, dtype, timed=True))
+        tap, paths = self._rays(size, rng, dtype, timed=True)
+        parts = paths.single().by_tap(np.arange(size).repeat(tap.shape[1]), tap.ravel())
         return scattered(self.link, parts, self.delays_s, size, dtype)

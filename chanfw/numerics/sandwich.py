@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.base import Array, ChanfwError
+from chanfw.base import Array, ChanfwError, lazy
 
 
 def _checked(name: str, given: ArrayLike | None, size: int) -> tuple[complex, Array | None]:
@@ -39,6 +39,7 @@ class Sandwich:
     def within(self, rows: slice, columns: slice) -> "Sandwich":
         """Return what it does to a block of H. Where blocks mix, the result spans that axis."""
         own = copy.copy(self)
+        vars(own).pop("_weights", None)
         left, right = _block(self._left, rows), _block(_turned(self._right), columns)
         shape = len(range(self.shape[0])[rows]), len(range(self.shape[1])[columns])
         after = tuple(n if m is None else len(m) for n, m in zip(shape, (left, right), strict=True))
@@ -62,13 +63,29 @@ class Sandwich:
                 return None
         return gain
 
+    @lazy
+    def _weights(self) -> Array | None:
+        """The factor of each entry, if both matrices are diagonal."""
+        ends = [np.ones(1) if m is None else m.diagonal() for m in (self._left, self._right)]
+        full = (m for m in (self._left, self._right) if m is not None)
+        if self.after != self.shape or any(
+            np.count_nonzero(m) > np.count_nonzero(m.diagonal()) for m in full
+        ):
+            return None
+        weights = self._gain * np.outer(*ends)
+        return weights if weights.size == 1 else np.broadcast_to(weights, self.shape).copy()
+
     def __call__(self, channels: Array, out: Array | None = None) -> Array:
         """Change matrices of shape (..., rx, tx), into `out` if it is given."""
+        if self.idle:
+            return channels
+        if self._weights is not None:
+            return np.asarray(np.multiply(channels, self._weights.astype(channels.dtype), out=out))
         if self._right is not None:
             channels = _times(channels, self._right)
         if self._left is not None:
             channels = _times(channels.swapaxes(-1, -2), self._left.T).swapaxes(-1, -2)
-        return channels if self.idle else np.multiply(channels, self._gain, out=out, order="C")
+        return np.asarray(np.multiply(channels, self._gain, out=out, order="C"))
 
     def covariance(self, matrix: Array) -> Array:
         """Change a covariance of vec H."""
@@ -93,9 +110,6 @@ def _block(matrix: Array | None, own: slice) -> Array | None:
 
 
 def _times(vectors: Array, matrix: Array) -> Array:
-    square = matrix.shape[0] == matrix.shape[1]
-    if square and np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
-        return np.asarray(vectors * matrix.diagonal().astype(vectors.dtype))
     product = vectors.reshape(-1, len(matrix)) @ matrix.astype(vectors.dtype)
     return np.asarray(product.reshape(*vectors.shape[:-1], matrix.shape[1]))
 
