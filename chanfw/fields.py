@@ -221,6 +221,16 @@ def array(
     """Accept finite numbers with `ndim` axes (`None`: any), and store a read-only copy."""
 
     def convert(name: str, value: Any) -> NDArray[Any]:
+        for each in (
+            value
+            if isinstance(value, list | tuple) and value and hasattr(value[0], "mask")
+            else [value]
+        ):
+            if hasattr(each, "mask") and np.ma.is_masked(each):
+                raise ChanfwError(
+                    f"{name} has masked values, which would be used as they are. Leave them out, "
+                    "or replace them with filled()."
+                )
         try:
             given = np.asarray(value)
         except ValueError:

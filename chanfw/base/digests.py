@@ -1,6 +1,7 @@
 """Digests of all that decides what an object computes: its data, its code, and what that holds."""
 
 import dis
+import functools
 import hashlib
 import io
 import logging
@@ -107,7 +108,10 @@ class Digester:
             return [self(value.__func__), self(value.__self__)]
         if isinstance(value, types.BuiltinFunctionType):
             return [value.__name__, self(value.__self__)]
-        if kind in _WRAPPED or hasattr(kind, "__get__"):  # also caches, and compiled functions
+        if isinstance(value, functools.partialmethod):
+            return [self(value.func), self(value.args), self(value.keywords)]
+        binds = hasattr(kind, "__get__") and not isinstance(value, functools.partial)
+        if kind in _WRAPPED or binds:  # also caches, and compiled functions
             names = (_WRAPPED.get(kind, "func"), "__wrapped__")
             if inner := [getattr(value, name) for name in names if hasattr(value, name)]:
                 return [self(inner[0])]

@@ -34,6 +34,10 @@ class ContractError(ChanfwError):
     """A component returned something that its contract does not allow."""
 
 
+class CompileError(RuntimeError):
+    """A kernel could not be compiled. Its NumPy twin takes over."""
+
+
 class ChanfwWarning(UserWarning):
     """A result was produced, but there is something to know about it."""
 

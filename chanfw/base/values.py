@@ -191,9 +191,9 @@ _circular: deque[tuple[dict[object, Any], object]] = deque()
 @functools.lru_cache(maxsize=1024)
 def _frozen_fields(cls: Any) -> tuple[str, ...] | None:
     """Return the names of a class's fields, unless they can be set."""
-    if attrs.has(cls) and "frozen" in cls.__setattr__.__name__:
+    if "__attrs_attrs__" in vars(cls) and "frozen" in cls.__setattr__.__name__:
         return tuple(field.name for field in attrs.fields(cls))
-    if getattr(getattr(cls, "__dataclass_params__", None), "frozen", False):
+    if getattr(vars(cls).get("__dataclass_params__"), "frozen", False):
         return tuple(field.name for field in dataclasses.fields(cls))
     return None
 

@@ -39,7 +39,7 @@ def example(options: argparse.Namespace) -> int:
         return 0
     asked = re.sub(r"\.(toml|py)$", "", options.name).replace("_", "-")
     source = known[name := fields.choice(*known).on("The example", asked)]
-    target = Path(name + source.suffix)
+    target = Path(source.name if source.suffix == ".py" else name + source.suffix)  # to be imported
     if target.exists() or target.is_symlink():
         raise ChanfwError(f"{target} exists already. Move it away, or use another folder.")
     with atomic(target) as file:

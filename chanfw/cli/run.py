@@ -16,6 +16,11 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add("file", help="a TOML scenario file")
     add("-o", "--output", metavar="OUT", help="write .csv, .mat, or .json for Results.load")
     add("--plot", metavar="PNG", help="draw the metrics into a .png, .pdf or .svg file")
+    add(
+        "--log",
+        action=argparse.BooleanOptionalAction,
+        help="plot on a logarithmic axis (default: for probabilities)",
+    )
     add("--trials", type=float, metavar="N", help="trials at each point; with a tolerance, the cap")
     add("--seed", type=int, metavar="N", help="replace the file's seed")
     add("--tolerance", type=float, metavar="X", help="draw until each 95%% interval is within ±X")
@@ -40,6 +45,8 @@ def run(options: argparse.Namespace) -> int:
     """Run a scenario file and print its table."""
     output = options.output, (".csv", ".json", ".mat")
     check_outputs(options.file, options.plot, output, (options.checkpoint, ()))
+    if options.log is not None and options.plot is None:
+        raise ChanfwError("--log is for a plot. Give --plot too.")
     scenario, status = Scenario.load(options.file), 0
     with _client(options.scheduler) as client, located(options.file):
         try:
@@ -62,7 +69,7 @@ def run(options: argparse.Namespace) -> int:
         if options.output and results.rows:
             results.save(options.output)
         if options.plot and results.rows:
-            results.plot(options.plot)
+            results.plot(options.plot, log=options.log)
     finally:  # neither a closed pipe nor a full disk loses both copies
         print(results)
     return status or int(bool(results.failures))

@@ -1,6 +1,7 @@
 """A realisation of a channel."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ from chanfw.numerics.sandwich import Sandwich
 from chanfw.numerics.streams import Seed
 
 _AXIS = fields.array(1, empty=True)
+
+_RADIO_HZ = 4e8  # a narrow band that starts beyond this offset is taken for a slip
 
 
 class Piece(NamedTuple):
@@ -136,22 +139,31 @@ class Fading:
             f"Doppler up to {self.max_doppler_hz:.4g} Hz, size={self.size}>"
         )
 
-    def at(self, times_s: ArrayLike) -> Array:
+    def at(self, times_s: ArrayLike, *, carrier: bool = False) -> Array:
         """Return the taps at any times, in any order: shape (times, taps, rx, tx).
 
         A list or a cell has a tap for every delay of any link; `cir` keeps each link's own. With
-        beam squint the taps are those at the carrier.
+        beam squint the taps are those at the carrier alone, and it warns unless `carrier` is set.
         """
-        taps = self.layout.taps(_AXIS.on("times_s", times_s))
+        taps = self.layout.taps(self._times(times_s, carrier))
         return taps.reshape(*self.batch_shape, *taps.shape[1:])
 
-    def cir(self, times_s: ArrayLike) -> tuple[Array, Array]:
+    def cir(self, times_s: ArrayLike, *, carrier: bool = False) -> tuple[Array, Array]:
         """Return each link's own taps (links, times, taps, rx, tx) and delays (links, taps).
 
         A link with fewer taps than the others repeats its last delay, with zero gains. In a cell
         the links are the users'. One link has no such axis, and `size` adds one before the times.
         """
-        return self.layout.cir(_AXIS.on("times_s", times_s))
+        return self.layout.cir(self._times(times_s, carrier))
+
+    def _times(self, times_s: ArrayLike, carrier: bool) -> Array:
+        if not fields.instance(bool).on("carrier", carrier) and self.squint and self.squint.reach_s:
+            warn(
+                "Taps are those at the carrier, so they have no beam squint. Use frequencies_hz, "
+                "apply_ofdm or a stream; or if the carrier's are meant, give at() carrier=True."
+            )
+        times: Array = _AXIS.on("times_s", times_s)
+        return times
 
     def _axes(self, times_s: ArrayLike, frequencies_hz: ArrayLike) -> tuple[Array, Array]:
         times, frequencies = (
@@ -165,6 +177,16 @@ class Fading:
                     f"frequencies_hz reaches only {reach:g}, over which this channel is flat. It "
                     "is in Hz: write 20 MHz as 20e6."
                 )
+        lowest, carrier = frequencies.min(initial=math.inf), self.layout.carrier_hz
+        carrier = self.squint.carrier_hz if self.squint else carrier
+        beyond = carrier / 2 if carrier else max(_RADIO_HZ, 2 * (reach - lowest))
+        if beyond <= lowest < math.inf and (self.squint or self.delays_s.any()):
+            warn(
+                f"frequencies_hz starts at {lowest:g}, which looks like a radio frequency. Give "
+                "offsets from the carrier, such as -10e6 to 10e6."
+                + " If they are offsets, give the link its carrier_hz."
+                * (not carrier)
+            )
         return times, frequencies
 
     def frequency_response(

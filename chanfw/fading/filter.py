@@ -43,6 +43,7 @@ class TapFilter:
         shape = (self._fading.batch, self.memory, self._fading.shape[1])
         self._history = np.zeros(shape, self._fading.dtype)
 
+    @backend.with_twin
     def __call__(self, signal: Array, position: int, output: Array) -> None:
         """Take (batch, samples, tx) from a position in the stream on, to (batch, samples, rx)."""
         fading, history, memory = self._fading, self._history, self.memory

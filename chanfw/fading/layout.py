@@ -52,6 +52,7 @@ class Layout:
     shape: tuple[int, int]
     batch_shape: tuple[int, ...]
     of: str | None = None
+    carrier_hz: float | None = None  # if the links state one
 
     @classmethod
     def of_lines(cls, lines: DelayLines, size: int | None, *, listed: bool) -> "Layout":
@@ -288,4 +289,6 @@ class Layout:
         rx, tx = np.max([starts[0, 1:] + lines.shape for lines, starts in moved], axis=0).tolist()
         listed = self.of == "links" and math.prod(self.batch_shape[1:]) == placed[0].lines.size
         users = any(own.starts.any() for own in moved)
-        return Layout(moved, (rx, tx), self.batch_shape[listed:], "users" if users else None)
+        return Layout(
+            moved, (rx, tx), self.batch_shape[listed:], "users" if users else None, self.carrier_hz
+        )

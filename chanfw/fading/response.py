@@ -93,6 +93,7 @@ def _sum_taps(delaying: Array, taps: Array, out: Array) -> None:
     for_each(multiply, list(itertools.product(blocks(size, step // count), blocks(count, step))))
 
 
+@backend.with_twin
 def _sum_taps_at_nodes(delaying: Array, taps: Array, weights: Array, out: Array) -> None:
     """Do the same from the taps at a few nodes, with real weights of shape (times, nodes)."""
     real = weights.astype(out.real.dtype)

@@ -19,7 +19,11 @@ def checked_signal(
     channel: Any, name: str, given: ArrayLike, axes: tuple[str, ...], lengths: tuple[int, ...]
 ) -> Array:
     """Check a transmitted signal, and return it with one batch axis. A length of -1 is free."""
-    values = np.asarray(given)
+    values = (
+        fields.array(None, complex, empty=True).on(name, given)
+        if hasattr(given, "mask")
+        else np.asarray(given)
+    )
     wanted, batch = (*lengths, channel.shape[1]), channel.batch_shape
     if values.shape == (0,) and lengths == (-1,):
         values = values.reshape(0, channel.shape[1])

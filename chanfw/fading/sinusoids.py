@@ -105,6 +105,7 @@ class Processes(NamedTuple):
         matrices = self.mix(np.eye(processes, dtype=complex)).reshape(processes, 1, -1)
         return np.multiply.outer(self.amplitude / math.sqrt(sinusoids), matrices)
 
+    @backend.with_twin
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
         """Return shape (rows, times, rx · tx)."""
         shift, phase = self._rows()

@@ -55,7 +55,7 @@ class Stream:
         self.noise_power = 0.0 if snr_db is None else power * math.pow(10, -snr_db / 10)
         """The power of the noise at each receive antenna."""
         self._start_s: float = fields.real().on("start_s", start_s)
-        self._key = streams.new_key(streams.generator(rng))
+        self._key = streams.new_key(streams.generator(streams.root_seed(rng), "noise"))
         band = BAND if chosen is None else chosen / self.sample_rate_hz
         reach_s = fading.squint.reach_s if fading.squint else 0
         design = Design.of(fading.delays_s, reach_s, self.sample_rate_hz, band)

@@ -38,7 +38,7 @@ from chanfw.generators.prepared import (
     watching_estimates,
 )
 from chanfw.link.cell import LINK_OR_CELL, Cell, checked_list
-from chanfw.link.link import Link
+from chanfw.link.link import Link, carriers
 from chanfw.numerics import backend, streams
 from chanfw.numerics.backend import for_each, single_blas
 from chanfw.numerics.streams import Seed, sample_parts
@@ -250,6 +250,13 @@ def _covariance(model: ChannelGenerator, link: Any, lag_s: float, prepared: Prep
     return prepared(link).covariance(lag_s)
 
 
+def _carrier_of(given: Any) -> float | None:
+    """Return the carrier that a link, or the first of several, states in any of its parts."""
+    while not isinstance(given, Link):
+        given = given.links[0] if isinstance(given, Cell) else given[0]
+    return next(iter(carriers(given).values()), None)
+
+
 @one_call()
 def _realize(
     model: ChannelGenerator,
@@ -264,7 +271,8 @@ def _realize(
     if not (is_list(link) or isinstance(link, Cell)):
         with single_blas():
             fading = prepared(link).realize(count, source, precision)
-        return fading if size else fading.unbatched()
+        layout = attrs.evolve(fading.layout, carrier_hz=_carrier_of(link))
+        return fading_of(layout) if size else fading_of(layout).unbatched()
 
     def one(own: Link | Cell, rng: np.random.Generator) -> Fading:
         return prepare(model, own).realize(count, rng, precision)
@@ -272,7 +280,8 @@ def _realize(
     links = link if isinstance(link, Cell) else checked_list(link)
     shortcut = supplies(model, "realize_links", *_DEFINING, "realize")
     layout = lists.realisation(model, links, count, source, precision, shortcut, one)
-    return fading_of(layout if size else attrs.evolve(layout, batch_shape=layout.batch_shape[:-1]))
+    batch = layout.batch_shape if size else layout.batch_shape[:-1]
+    return fading_of(attrs.evolve(layout, batch_shape=batch, carrier_hz=_carrier_of(links)))
 
 
 def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: object) -> PreparedModel:

@@ -7,7 +7,7 @@ outright, unless the model `handles` them. The built-in models share the other r
 import functools
 import math
 from collections.abc import Container
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -52,9 +52,12 @@ def handles(kind: type, part: str) -> bool:
 
 def _refuse(model: object, part: str, remedy: str) -> None:
     if not handles(type(model), part):  # type: ignore[arg-type]
+        start = f"{type(model).__name__} cannot model the link's {part}"
+        if type(model).__module__.startswith("chanfw."):
+            raise UnsupportedLinkError(f"{start}. {remedy}.")
         raise UnsupportedLinkError(
-            f"{type(model).__name__} cannot model the link's {part}, or does not say so. {remedy}; "
-            f'or if its code is right for it, give its class handles = ("{part}",).'
+            f"{start}, or does not say so. {remedy}; or if its code is right for it, give its "
+            f'class handles = ("{part}",).'
         )
 
 
@@ -78,9 +81,20 @@ def simplified(model: object, link: Link) -> Link:
     return _without(link, squint) if link.gain_db or squint != link.beam_squint else link
 
 
-def at_carrier(model: object, link: Link) -> Squint:
+def _at_carrier_alone(model: str, *_: Any) -> NoReturn:
+    raise UnsupportedLinkError(
+        f"{model} cannot model the link's beam_squint away from the carrier. Use Rays, or leave "
+        "beam_squint out."
+    )
+
+
+def at_carrier(model: object, link: Link) -> Squint | None:
     """Return the squint of a model that cannot follow the link's, and refuses other frequencies."""
-    return Squint.refused(type(model).__name__, link.squint_carrier_hz or 0)
+    return Squint.across(
+        link.ends,
+        functools.partial(_at_carrier_alone, type(model).__name__),
+        link.squint_carrier_hz,
+    )
 
 
 def restored(model: object, result: Any, link: Link, simple: Link, power: float = 0.5) -> Any:

@@ -143,14 +143,19 @@ class Mixer:
         if not channels.flags.c_contiguous:
             channels[...] = self.draw(len(channels), rng, channels.dtype)
             return
-        mixer = (isinstance(rng, streams.Unmatched) and not self._white and self._quicker) or self
-        key, size = streams.new_key(rng), len(channels)
+        quicker = isinstance(rng, streams.Unmatched) and not self._white and self._quicker
+        (quicker or self).from_stream(streams.new_key(rng), channels)
+
+    @backend.with_twin
+    def from_stream(self, key: Array, channels: Array) -> None:
+        """Write the draws that a stream of normal numbers gives."""
+        size = len(channels)
         most = 0 if self._white else _VECTOR if self.modes.tx is None or 1 in self.shape else _TILE
         if size >= 64 and 1 < math.prod(self.shape) <= most and (compiled := backend.kernels()):
-            _MIXINGS(mixer, compiled, channels.dtype).fill(key, channels)
+            _MIXINGS(self, compiled, channels.dtype).fill(key, channels)
         else:
             numbers = streams.normals(key, 0, size * self.amplitude.size, channels.dtype)
-            mixer(numbers.reshape(size, self.amplitude.size), channels)
+            self(numbers.reshape(size, self.amplitude.size), channels)
 
     def __call__(self, numbers: Array, out: Array | None = None) -> Array:
         """Return shape (size, rx, tx) for numbers of shape (size, modes)."""

@@ -125,7 +125,10 @@ def _opened(path: PathLike, variable: str | None) -> Iterator[tuple[Variables, s
     with as_path(path).open("rb") as file, damage_reported(path, "file of arrays"), located(path):
         found = variables(file)
         if not _listed(found):
-            raise ChanfwError("there are no arrays of numbers in it. Check the file name.")
+            reasons = [f"{name} cannot be read: {own.problem}" for name, own in found.items()]
+            raise ChanfwError(
+                f"there are no arrays of numbers in it. {[*reasons, 'Check the file name'][0]}."
+            )
         if variable is not None and (variable := str(variable).lstrip("/")) not in found:
             known = suggest(variable, _listed(found))
             raise ChanfwError(f"there is no variable {variable!r}. {known}")

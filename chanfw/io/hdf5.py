@@ -1,6 +1,7 @@
 """The arrays of HDF5 files: plain ones, MATLAB's v7.3 and Octave's."""
 
 import math
+import re
 from typing import IO, Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from chanfw.io.nested_variables import (
     prefixed,
     stacked,
 )
+
+_PLAIN = re.compile(r"double|single|u?int\d+|logical|char|cell|struct|canonical empty")
 
 
 class _Walk:
@@ -71,6 +74,17 @@ class _Walk:
         """Return the arrays below a node. MATLAB and Octave store them `turned`."""
         if depth > 2 * DEEPEST:
             return {}
+        kind = node.attrs.get("MATLAB_class", b"cell")
+        kind = kind.decode("ascii", "replace") if isinstance(kind, bytes) else str(kind)
+        if "MATLAB_sparse" in node.attrs:
+            return {
+                "": Variable((), None, "it is a sparse matrix. Save full() of it", listed=False)
+            }
+        if "MATLAB_object_decode" in node.attrs or not _PLAIN.fullmatch(kind):
+            problem = (
+                f"it is a MATLAB object of the class {kind[:40]!r}. Save its numbers as an array"
+            )
+            return {"": Variable((), None, problem, listed=False)}
         if isinstance(node, self._h5py.Group):
             if "OCTAVE_NEW_FORMAT" in node.attrs:
                 return self._octave(node, depth)

@@ -105,7 +105,17 @@ def in_memory(value: Any, depth: int = 0) -> Variables:
     if isinstance(value, dict) and depth <= DEEPEST:
         each = (prefixed(f".{key}", in_memory(item, depth + 1)) for key, item in value.items())
         return {name: variable for found in each for name, variable in found.items()}
-    if not isinstance(value, np.ndarray) or depth > DEEPEST:
+    if hasattr(value, "toarray"):
+        return {
+            "": Variable(
+                value.shape, None, "it is a sparse matrix. Save full() of it", listed=False
+            )
+        }
+    if (
+        not isinstance(value, np.ndarray)
+        or type(value).__name__ == "MatlabOpaque"
+        or depth > DEEPEST
+    ):
         return {}
     if names := value.dtype.names:
         items = [in_memory({name: item[name] for name in names}, depth) for item in value.flat]

@@ -9,7 +9,7 @@ from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import ChanfwError, located
 from chanfw.base.values import check_keywords
-from chanfw.io.access import PathLike
+from chanfw.io.access import PathLike, as_path
 from chanfw.io.nist import is_json, nist_records
 from chanfw.io.path_tables import Record, Units, table_records
 from chanfw.link.cell import NumberedLinks
@@ -30,6 +30,11 @@ _TABLE_OPTIONS = (
 def _records(path: PathLike, options: dict[str, Any]) -> list[Record]:
     """Read a file, and take the options for that out of those given."""
     given = [options.pop(name, None) for name in _TABLE_OPTIONS]
+    if as_path(path).suffix.lower() == ".p2m":
+        raise ChanfwError(
+            f"{path} is a file of Wireless InSite. Read it with chanfw_tracers.read_insite, or "
+            'type = "insite-file" in a scenario file.'
+        )
     if not is_json(path):
         return list(table_records(path, Units(*given[:4]), *given[4:]))
     if records := list(nist_records(path, given[3], options.get("carrier_hz"))):

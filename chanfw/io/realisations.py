@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chanfw import fields
-from chanfw.base import Array, require, warn
+from chanfw.base import Array, require
 from chanfw.fading.fading import Fading
 from chanfw.io.access import PathLike, atomic, check_writable
 from chanfw.io.matfile import write_mat
@@ -40,8 +40,6 @@ def export_fading(
     ending = endings.on(f"The ending of {path}", check_writable(path).suffix)
     scales = {"time": ("times_s", fields.array(1).on("times_s", times_s))}
     if frequencies_hz is None:
-        if fading.squint:
-            warn("Taps are those at the carrier, so they have no beam squint. Give frequencies_hz.")
         channels, scales["tap"] = fading.at(times_s), ("delays_s", fading.delays_s)
     else:
         channels = fading.frequency_response(times_s, frequencies_hz)

@@ -1,5 +1,6 @@
 """The one reader of tables, for chanfw and its plugins: it finds the header and the columns."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from chanfw import fields
@@ -62,6 +63,21 @@ def _with_units(titles: list[str], below: list[str]) -> list[str] | None:
         else title
         for i, title in enumerate(titles)
     ]
+
+
+def _with_settings(titles: list[str], below: list[str]) -> list[str] | None:
+    """Return the titles with the row below, if it has settings like Phi='0deg' for the last."""
+    groups: list[dict[str, str]] = []
+    for cell in " ".join(below).split():
+        if not (setting := re.fullmatch(r"([\w$]+)='[^']*'", cell)):
+            return None
+        if not groups or setting[1] in groups[-1]:
+            groups.append({})
+        groups[-1][setting[1]] = cell
+    if not 0 < len(groups) < len(titles):
+        return None
+    last = zip(titles[-len(groups) :], groups, strict=True)
+    return titles[: -len(groups)] + [f"{t} - {' '.join(own.values())}" for t, own in last]
 
 
 def _has_unit(title: str) -> bool:
@@ -161,6 +177,10 @@ def read_table(
         header, where = rows[named[0]][1], f"{place}, line {rows[named[0]][0]}"
         if start < len(rows) and (with_units := _with_units(titles, rows[start][1])):
             start, titles = start + 1, with_units
+        for index, (_, cells) in enumerate(rows[start : start + 2], start + 1):
+            if not any(map(numeral, rows[start][1])) and (more := _with_settings(titles, cells)):
+                start, titles = index, more
+                break
     else:
         start, titles = _in_order(rows, names, place)
     found, first = names.match(titles, where), data_rows(rows[start:], header)

@@ -28,6 +28,9 @@ from chanfw.io.octave import read_octave
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
+_PCAP = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\n\r\r\n")
+_LOGS = (".dat", ".pcap", ".pcapng", ".csi")  # an Intel 5300 log also has 0xBB as its third byte
+
 
 def _with_axes(found: Variables, axes: Any) -> Variables:
     """Give the variables the names of their axes, which `export_fading` stores beside them."""
@@ -93,6 +96,15 @@ def _stored(file: IO[bytes]) -> Variables:
         return _of_values(read_octave(text.replace("\r\n", "\n")))
     if start[126:128] in (b"IM", b"MI"):
         return _of_values(read_mat(_whole(file)))
+    if (
+        start[2:3] == b"\xbb"
+        or start[:4] in _PCAP
+        or str(getattr(file, "name", "")).lower().endswith(_LOGS)
+    ):
+        raise ChanfwError(
+            "this looks like a raw log of Wi-Fi CSI. Parse it with csiread, and give the array to "
+            'clean_capture: see "Wi-Fi captures" on the manual\'s page of measurements.'
+        )
     raise ChanfwError(
         "this is not a whole .mat (v5 to v7.3), .npy, .npz or HDF5 file, nor Octave's text. Check "
         "the file name, or save it in one of these formats; in Octave and MATLAB, with save -v7."

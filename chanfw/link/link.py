@@ -25,7 +25,7 @@ from chanfw.numerics.phasors import unit_vectors
 from chanfw.spatial.integrals import by_density
 from chanfw.spatial.matrix import METHOD
 from chanfw.spatial.series import by_polarisation, coupled
-from chanfw.spectra.angles import angles_of, is_near, may_be_near
+from chanfw.spectra.angles import angles_of, is_near, may_be_near, same_carriers
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.mixture import Mixture
 
@@ -194,22 +194,39 @@ class Link(Component):
 
     def __attrs_post_init__(self) -> None:
         len(self.tx), len(self.rx)
-        if not column(self.clusters, "power").any():
+        tabled = type(self.clusters) is not tuple
+        if not (
+            column(self.clusters, "power").any() if tabled else any(c.power for c in self.clusters)
+        ):
             raise ChanfwError(
                 "The power of Link.clusters is all zeros. Give at least one positive power."
             )
-        own = self.carrier_hz or self.beam_squint or self.line_of_sight
+        own = (
+            self.carrier_hz
+            or self.beam_squint
+            or self.line_of_sight
+            or (
+                not tabled
+                and any(
+                    hasattr(s, "_holds_distances")
+                    for c in self.clusters
+                    for s in (c.arrival, c.departure)
+                )
+            )
+        )
         if own or getattr(self.tx, "carrier_hz", None) or getattr(self.rx, "carrier_hz", None):
             self._check_carriers()
 
     def _check_carriers(self) -> None:
-        if carriers := self._carriers():
-            near = map(angles_of, spectra_at_a_distance(self.clusters))
-            shells = (shell for each in near for shell in each.shells())
-            parts = self.tx, self.rx, self.line_of_sight, *(shell.range for shell in shells)
-            fields.same_carrier(*next(iter(carriers.items())), *parts)
-        elif self.beam_squint:
+        if self.beam_squint and not carriers(self):
             raise ChanfwError("Link.beam_squint needs a carrier. Give carrier_hz too.")
+        same_carriers(
+            carriers(self),
+            spectra_at_a_distance(self.clusters),
+            self.tx,
+            self.rx,
+            self.line_of_sight,
+        )
 
     @override
     def replace(self, **changes: Any) -> Self:
@@ -282,12 +299,7 @@ class Link(Component):
     @property
     def squint_carrier_hz(self) -> float | None:
         """With beam squint, the carrier: the link's own, or else that of a part."""
-        return next(iter(self._carriers().values()), None) if self.beam_squint else None
-
-    def _carriers(self) -> dict[str, float]:
-        parts = {"": self, "tx.": self.tx, "rx.": self.rx, "line_of_sight.": self.line_of_sight}
-        each = ((name, getattr(part, "carrier_hz", None)) for name, part in parts.items())
-        return {f"Link.{name}carrier_hz": hertz for name, hertz in each if hertz}
+        return next(iter(carriers(self).values()), None) if self.beam_squint else None
 
     @derived_from_fields
     def near(self) -> bool:
@@ -395,3 +407,10 @@ class Link(Component):
     if TYPE_CHECKING:
 
         def __attrs_init__(self, *values: Any) -> None: ...
+
+
+def carriers(link: Link) -> dict[str, float]:
+    """Return the carriers that a link, its arrays and its line of sight state, by their names."""
+    parts = {"": link, "tx.": link.tx, "rx.": link.rx, "line_of_sight.": link.line_of_sight}
+    each = ((name, getattr(part, "carrier_hz", None)) for name, part in parts.items())
+    return {f"Link.{name}carrier_hz": hertz for name, hertz in each if hertz}

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chanfw.base import Array
+from chanfw.arrays.steering import Steering
+from chanfw.base import Array, ChanfwError
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.squint import Squint
 from chanfw.link.views import End, Wave
@@ -26,6 +27,20 @@ def _plane_waves(ends: tuple[End, End], directions: Sequence[Array], scales: Arr
     return np.asarray(np.einsum("pas,pq,qbs->sab", rx, FACING[: len(rx), : len(tx)], tx))
 
 
+def _check_apart(distance: float, nearest: float, *views: Steering) -> None:
+    """Refuse arrays that reach past each other, if one's elements come among the other's."""
+    from scipy.spatial import KDTree
+
+    places = (np.unique(view.offsets, axis=0) for view in views)
+    gaps = [np.max(KDTree(own).query(own, [2])[0]) for own in places if len(own) > 1]
+    if nearest <= max([0.5, *gaps]):
+        raise ChanfwError(
+            f"LineOfSight.distance is {distance:.6g} wavelengths, at which the arrays overlap: two "
+            f"of their elements are {nearest:.3g} apart. Give more than "
+            f"{sum(view.radius for view in views):.6g}, or turn the arrays to face each other."
+        )
+
+
 def _spherical(ends: tuple[End, End], frames: list[Array], where: Range, scales: Array) -> Array:
     rx, tx = (end.steering for end in ends)
     for view in (rx, tx):
@@ -34,8 +49,10 @@ def _spherical(ends: tuple[End, End], frames: list[Array], where: Range, scales:
     near, far = frames[0] @ rx.offsets.T, frames[1] @ tx.offsets.T
     # From each receiving element to each sending one is distance · u less this, in the first frame.
     closer = near[:, :, None] + turned * far[:, None]
-    lead, lengths = shortening(where.distance, closer[0], (closer**2).sum(axis=0))
-    lengths = lengths.clip(1e-300)
+    with np.errstate(invalid="ignore"):  # elements that meet are refused below
+        lead, lengths = shortening(where.distance, closer[0], (closer**2).sum(axis=0))
+    if closer[0].max() > where.distance * (1 - 1e-9):
+        _check_apart(where.distance, float(np.nan_to_num(lengths).min()), rx, tx)
     gains = np.asarray(where.distance / lengths if where.taper else 1)
     if rx.patterned or tx.patterned:
         towards = (np.array([where.distance, 0, 0])[:, None, None] - closer) / lengths

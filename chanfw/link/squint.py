@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NoReturn
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import DTypeLike
 
-from chanfw.base import Array, ChanfwError, UnsupportedLinkError
+from chanfw.base import Array, ChanfwError
 from chanfw.numerics import interpolation
 
 _CYCLES = 4  # of the longest path across a band that is interpolated as one
@@ -32,11 +32,6 @@ class Squint:
         """Return that of waves between two ends, if there is a carrier for it."""
         reach = sum(end.steering.reach for end in ends) if carrier_hz else 0
         return cls(at, reach / carrier_hz, carrier_hz) if carrier_hz else None
-
-    @classmethod
-    def refused(cls, model: str, carrier_hz: float) -> "Squint":
-        """Return that of a model which is known at the carrier alone."""
-        return cls(functools.partial(_refuse, model), 0.0, carrier_hz)
 
     @classmethod
     def of_all(cls, at: Callable[..., Array], parts: Iterable["Squint | None"]) -> "Squint | None":
@@ -79,10 +74,3 @@ def then(function: Callable[..., Array], change: Callable[[Array], Array]) -> Ca
 
 def _then(change: Callable[[Array], Array], at: Callable[..., Array], *given: Any) -> Array:
     return change(at(*given))
-
-
-def _refuse(model: str, *_: Any) -> NoReturn:
-    raise UnsupportedLinkError(
-        f"{model} cannot model the link's beam_squint away from the carrier. Use Rays, or leave "
-        "beam_squint out."
-    )

@@ -1,5 +1,6 @@
 """Links of traced paths: a cluster of one plane wave for each."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -158,7 +159,13 @@ def link_from_paths(
     (-17, array([0.1+0.1j, 0. +0.j ]))
     """
     check_keywords(link_from_paths, options, Link)
-    given = np.ma.filled(gains, 0) if np.ma.isMaskedArray(gains) else gains
+    given = gains
+    with contextlib.suppress(ValueError, TypeError):  # what is no array of numbers is refused next
+        given = (
+            np.ma.filled(np.ma.asarray(gains), 0)
+            if np.ma.is_masked(np.ma.asarray(gains))
+            else gains
+        )
     values = np.atleast_1d(fields.array(None, complex).on("gains", given))
     if (polarised := values.ndim > 2) and (values.ndim > 4 or values.shape[-2:] != (2, 2)):
         raise ChanfwError(

@@ -1,7 +1,7 @@
 """The `Metric` contract."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -98,6 +98,9 @@ class PreparedMetric(ABC):
     It is shared between threads, and is pickled for workers.
     """
 
+    served: Sequence[int] = ()
+    """The index in the cell of each user that `by_user` gives, if those are not all."""
+
     @abstractmethod
     def statistics(self, draws: Draws) -> Array:
         """Return rows of one real number a trial: shape (statistics, size)."""
@@ -113,6 +116,10 @@ class PreparedMetric(ABC):
     def by_user(self, means: Array) -> Array | None:
         """Return each user's own value, if there are users."""
         return None
+
+    def heavy_tailed(self, means: Array, deviations: Array) -> bool:
+        """Tell whether rare trials carry a statistic's mean, given the spread of each."""
+        return False
 
 
 class ModelMetric(Metric):

@@ -5,7 +5,7 @@ import numpy as np
 from chanfw import fields
 from chanfw.base import Array, ChanfwError
 from chanfw.metrics.estimators import Knowledge
-from chanfw.metrics.users import Users
+from chanfw.metrics.users import Priors, Users
 
 SCHEME = fields.choice(
     "maximum-ratio",
@@ -39,30 +39,33 @@ def times(rows: Array, blocks: Array | None) -> Array:
 class Combiner:
     """Takes estimates (size, streams, antennas) to the rows vᴴ of the `served` streams."""
 
-    def __init__(self, scheme: str, users: Users, served: Array, known: Knowledge | None) -> None:
-        self._scheme, self._served = scheme, served
+    def __init__(
+        self, scheme: str, users: Users, served: Array, known: Knowledge | None, priors: Priors
+    ) -> None:
+        self.scheme, self._served = scheme, served
         self.whitening: Array | None = None
         """The inverse covariance of what is taken for noise, unless that is white."""
         others = np.setdiff1d(np.arange(len(users.owners)), served)
         if known and scheme == "mmse":
             self.whitening = inverse_noise(known.uses.believed_errors.sum(axis=0))
-        elif known and scheme == "single-cell-mmse":
-            moments = users.by_stream([prior.moment() for prior in known.uses.training.priors])
-            errors = known.uses.believed_errors[served].sum(axis=0)
+        elif scheme == "single-cell-mmse" and (known or len(others)):
+            believed = known.uses.training.priors if known else priors()
+            moments = users.by_stream([prior.moment() for prior in believed])
+            errors = known.uses.believed_errors[served].sum(axis=0) if known else 0
             self.whitening = inverse_noise(errors + moments[others].sum(axis=0))
 
     def __call__(self, estimates: Array) -> Array:
         """Return shape (size, served, antennas)."""
         own = estimates[:, self._served]
-        if self._scheme.endswith("maximum-ratio"):
+        if self.scheme.endswith("maximum-ratio"):
             return own.conj()
-        if self._scheme == "zero-forcing":
+        if self.scheme == "zero-forcing":
             norms = np.linalg.norm(own, axis=2, keepdims=True).clip(1e-150)
             units = (own / norms).conj()
             # The lift only keeps a rare singular draw from ending the run.
             products = gram(units, units.conj()) + 1e-15 * np.eye(len(self._served))
             return np.asarray(np.linalg.inv(products) @ units / norms)
-        used, wanted = (estimates, self._served) if self._scheme == "mmse" else (own, slice(None))
+        used, wanted = (estimates, self._served) if self.scheme == "mmse" else (own, slice(None))
         white = times(used.conj(), self.whitening)
         if used.shape[1] > used.shape[2]:  # invert among the antennas, which are fewer
             among = used.swapaxes(1, 2) @ white + np.eye(used.shape[2])

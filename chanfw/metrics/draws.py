@@ -9,18 +9,35 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from chanfw import fields
-from chanfw.base import Array, frozen, lazy, limits
+from chanfw.base import Array, Memo, frozen, lazy, limits, warn
 from chanfw.generators.cell import PreparedCell
 from chanfw.generators.taps import Taps, by_delay
 from chanfw.link.squint import Squint
 from chanfw.models.beamspace import as_channels
-from chanfw.numerics import singular
+from chanfw.numerics import singular, streams
 from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import phasor
 from chanfw.numerics.streams import complex_normal
 
 SNR_DB = fields.real(-200, 200)
 _HELD = 2**28  # bytes of taps, or of their response, in one worker
+
+_LOUD = {"F": 1e9, "D": 1e26}  # the SNR of a matrix, up to which rounding adds under 0.001 bit
+_BITS = 28  # of capacity, which a matrix of the first of those has at least
+
+
+def _strongest(sampler: Any) -> float:
+    channels = sampler.draw(4, streams.substream(0), np.complex128)
+    return float((abs(channels) ** 2).sum(axis=(1, 2)).max(initial=0))
+
+
+_power = Memo(_strongest, 8)
+
+
+def delay_span(model: Any) -> float:
+    """Return the time from a model's first tap to its last; on a cell, the longest of any user."""
+    each = model.members if isinstance(model, PreparedCell) else [model]
+    return max(float(np.ptp(own.delays_s)) for own in each)
 
 
 class Draws:
@@ -87,6 +104,8 @@ class Draws:
             values, scale = self._singular, self.snr_per_antenna(snr_db)
             lone = not (self._shared or self._last)
             found = singular.lone_log2det(values, scale) if lone else values.log2det(scale)
+            if found.max(initial=0) > _BITS and (precise := self.precise(scale)) is not self:
+                found = precise.capacity(snr_db)
             self._last = snr_db, frozen(found)
         return self._last[1]
 
@@ -123,6 +142,32 @@ class Draws:
         for part in blocks(len(frequencies_hz), most):
             response = self.frequency_response(frequencies_hz[part])
             yield from (response[:, own] for own in blocks(response.shape[1], 4))
+
+    def precise(self, snr: float) -> "Draws":
+        """Return these draws, in double precision if at this SNR rounding would add channels."""
+        if snr * _power(self._sampler) <= _LOUD[self._dtype.char]:
+            return self
+        if self._dtype == np.complex64:
+            return self._double.precise(snr)
+        warn(
+            "snr_db and the link's gain add up to over 250 dB, where rounding may outweigh the "
+            "noise. snr_db is that at gain_db=0."
+        )
+        return self
+
+    @lazy
+    def _double(self) -> "Draws":
+        return Draws(self._sampler, self.size, self._rng, np.complex128)
+
+    @property
+    def delay_span_s(self) -> float:
+        """The time from the first tap to the last; on a cell, the longest of any user."""
+        return delay_span(self._sampler)
+
+    @property
+    def fades(self) -> bool:
+        """Whether the trials can differ."""
+        return bool(self._sampler.fades)
 
     @property
     def distinct(self) -> "Draws":
@@ -194,11 +239,11 @@ class _Given:
     def __init__(self, channels: Array) -> None:
         self.channels, self.shape = channels, channels.shape[1:]
 
-    def draw(self, *_: object) -> Array:
-        return self.channels
+    def draw(self, size: int, rng: object, dtype: DTypeLike) -> Array:
+        return self.channels.astype(dtype, copy=False)
 
-    def taps(self, *_: object) -> Iterator[Taps]:
-        yield Taps(self.delays_s, self.channels[:, None])
+    def taps(self, size: int, rng: object, dtype: DTypeLike) -> Iterator[Taps]:
+        yield Taps(self.delays_s, self.draw(size, rng, dtype)[:, None])
 
     def singular_values(self, *_: object) -> None:
         return None

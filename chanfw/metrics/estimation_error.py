@@ -83,7 +83,7 @@ class _Errors(PreparedMetric):
         if (known := self._known) is None:
             return np.append(0 * self._powers, self._powers)
         errors = list(map(power_of, known.uses.errors(known.truth)))
-        return np.append(errors, self._powers)
+        return np.append(np.maximum(errors, 0), self._powers)
 
     @override
     def by_user(self, means: Array) -> Array:

@@ -14,7 +14,15 @@ from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.metrics.base import CovarianceMetric, Metric, ModelMetric, PreparedMetric
 from chanfw.metrics.draws import Draws
-from chanfw.metrics.tallies import Z95, CovarianceSums, Distribution, Estimate, Moments, Tally
+from chanfw.metrics.tallies import (
+    HEAVY_TAILED,
+    Z95,
+    CovarianceSums,
+    Distribution,
+    Estimate,
+    Moments,
+    Tally,
+)
 
 _BIAS = 1.1  # times the bias, as a standard error: its 95% interval reaches 0 from pure noise
 
@@ -101,6 +109,10 @@ class Measurement:
     def by_user(self, tally: Any) -> tuple[float, ...] | None:
         """Return each user's own value, if the metric has such."""
         return None
+
+    def served(self, count: int) -> tuple[int, ...]:
+        """Return the index in the cell of each of the `count` users that have a value."""
+        return tuple(range(count))
 
     def _checked(self, member: str, result: Any) -> Estimate:
         if isinstance(result, tuple) and 2 <= len(result) <= 4:
@@ -263,7 +275,10 @@ class OfModel(Measurement):
             return super().finish(first, None, estimated=estimated)
         result = tally.through(self._value)
         variance = 1 + estimated * tally.count / ESTIMATE_TRIALS
-        return Estimate(result.value, result.stderr * math.sqrt(variance), result.route)
+        deviations = np.sqrt(tally.scatter.diagonal() / tally.count)
+        rare = math.isfinite(result.stderr) and self._prepared.heavy_tailed(tally.means, deviations)
+        route = HEAVY_TAILED if rare else result.route
+        return Estimate(result.value, result.stderr * math.sqrt(variance), route)
 
     @override
     def first_values(self, tally: Any) -> Array | None:
@@ -275,6 +290,10 @@ class OfModel(Measurement):
             return None
         checked = returned(self._prepared, "by_user", values, (np.size(values),), real=True)
         return tuple(checked.astype(float).tolist())
+
+    @override
+    def served(self, count: int) -> tuple[int, ...]:
+        return tuple(self._prepared.served or range(count))
 
 
 def measurement(metric: Metric) -> Measurement:

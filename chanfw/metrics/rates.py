@@ -27,15 +27,20 @@ class Rates(PreparedMetric):
     """What both bounds share. The result is the sum over the `served` users, or that of `user`."""
 
     def __init__(
-        self, users: Users, served: Array, user: int | None, scheme: str, known: Knowledge | None
+        self,
+        users: Users,
+        served: Array,
+        user: int | None,
+        combiner: Combiner,
+        known: Knowledge | None,
     ) -> None:
-        self._users, self._scheme, self._known = users, scheme, known
+        self._users, self._combiner, self._known = users, combiner, known
+        self.served = tuple(served.tolist())
         self.streams = np.flatnonzero(np.isin(users.owners, served))
         """The streams of the served users."""
         self._own = np.arange(len(self.streams)), self.streams
         self._starts = np.flatnonzero(np.diff(users.owners[self.streams], prepend=-1))
         self._counted = served == user if user is not None else np.ones(len(served), bool)
-        self._combiner = Combiner(scheme, users, self.streams, known)
         self.mean_norms: Array | None = None
         """Each served stream's E‖v‖², where precoders have unit power only on average."""
 
@@ -71,10 +76,17 @@ class Instantaneous(Rates):
     """E log2(1 + SINR): their Theorem 4.1, or in the downlink with the gains known to the users."""
 
     def __init__(
-        self, users: Users, served: Array, user: int | None, scheme: str, known: Knowledge | None
+        self,
+        users: Users,
+        served: Array,
+        user: int | None,
+        combiner: Combiner,
+        known: Knowledge | None,
     ) -> None:
-        super().__init__(users, served, user, scheme, known)
-        self._optimal = users.uplink and scheme == "mmse" and (known is None or known.matched)
+        super().__init__(users, served, user, combiner, known)
+        self._optimal = (
+            users.uplink and combiner.scheme == "mmse" and (known is None or known.matched)
+        )
         self._optimal &= len(users.owners) <= users.size
         self._disturbance = None
         if known and users.uplink:
@@ -122,6 +134,7 @@ class Hardening(Rates):
     """
 
     _means: Array | None = None
+    _endless = False  # whether the variance of the noise that the combiner lets through is infinite
 
     @override
     def statistics(self, draws: Draws) -> Array:
@@ -154,6 +167,24 @@ class Hardening(Rates):
         gain, others = self._received(overlaps, spreads + _power(overlaps), norms)
         ratio = spreads[self._own] / np.maximum(_power(overlaps[self._own]), 1e-300)
         self._means = np.concatenate([gain.real, gain.imag, _power(gain) * (1 + ratio), others])
+
+    def force_zeros(self, outputs: list[Prior], gaussian: bool) -> None:
+        """Take account of few spare antennas, with which E‖v‖² or its variance is infinite."""
+        covariances = self._users.by_stream([own.covariance for own in outputs])[self.streams]
+        whole = self._users.by_stream([own.moment() for own in outputs])[self.streams]
+        scaled = whole / power_of(whole).clip(1e-300)[:, None, None, None]
+        span = np.linalg.matrix_rank(scaled.sum(axis=0), rtol=1e-10, hermitian=True).sum()
+        ranks = np.linalg.matrix_rank(covariances, rtol=1e-10, hermitian=True).sum(axis=1)
+        self._endless = (
+            bool(span <= len(self.streams) + 1 and ranks.max() > 1) or span == ranks.max() == 1
+        )
+        if gaussian and span == len(self.streams) == ranks.min():
+            self._means = np.repeat([0.0, 0, 0, 1], len(self.streams))
+
+    @override
+    def heavy_tailed(self, means: Array, deviations: Array) -> bool:
+        others = slice(-len(self.streams), None)
+        return bool(self._endless or (deviations[others] > 5 * means[others]).any())
 
     @override
     def known_means(self) -> Array | None:

@@ -11,9 +11,9 @@ from typing_extensions import override
 from chanfw import fields
 from chanfw.base import ChanfwError, limits
 from chanfw.generators.generator import ChannelGenerator
-from chanfw.generators.prepared import PreparedModel
+from chanfw.generators.prepared import Changed, PreparedModel
 from chanfw.metrics.base import ModelMetric, PreparedMetric
-from chanfw.metrics.combiners import SCHEME, check_separable
+from chanfw.metrics.combiners import SCHEME, Combiner, check_separable
 from chanfw.metrics.draws import SNR_DB, Draws
 from chanfw.metrics.estimators import ESTIMATOR, knowledge_of
 from chanfw.metrics.rates import Hardening, Instantaneous
@@ -82,11 +82,19 @@ class SpectralEfficiency(ModelMetric):
             )
         )
         kind = Hardening if self.bound == "hardening" else Instantaneous
-        rates = kind(users, served, self.user, self.scheme, known)
+        combiner = Combiner(
+            self.scheme, users, np.flatnonzero(np.isin(users.owners, served)), known, priors
+        )
+        rates = kind(users, served, self.user, combiner, known)
         if self.scheme == "zero-forcing":
             specimens = Draws(model, 4, functools.partial(streams.substream, 0), complex)
             pilots = users.pilots(self.pilots)
             check_separable(users, rates.streams, rates.estimates(specimens), pilots)
+            if isinstance(rates, Hardening) and users.uplink:
+                outputs = known.uses.outputs(known.truth) if known else priors()
+                rates.force_zeros(
+                    outputs, self.method == "auto" and all(map(_scatters, model.members))
+                )
         if self.scheme == "mean-maximum-ratio" and not users.uplink:
             outputs = known.uses.outputs(known.truth) if known else priors()
             moments = users.by_stream([output.moment() for output in outputs])
@@ -96,3 +104,8 @@ class SpectralEfficiency(ModelMetric):
         if isinstance(rates, Hardening) and wanted and model.gaussian:
             rates.solve(priors())
         return rates
+
+
+def _scatters(member: PreparedModel) -> bool:
+    """Tell whether a user's channel is Gaussian about its mean."""
+    return member.gaussian or (type(member) is Changed and _scatters(member.inner))

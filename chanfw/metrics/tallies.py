@@ -24,6 +24,8 @@ _STEP = 0.05  # of a standard error, in differences
 _RARE = 100  # events, below which their count is not taken to be normal
 _THIN = 1000  # the same for the trials beyond a quantile
 
+HEAVY_TAILED = "heavy-tailed"  # the route of a mean that a few rare trials carry
+
 
 class Estimate(NamedTuple):
     """A metric's value, its standard error, and the route that gave it."""
@@ -72,7 +74,9 @@ class Moments:
         if self.count < 2:
             return Estimate(float(self.means[0]), math.inf)
         if not controls or self.count < 100 * controls:
-            return Estimate(float(self.means[0]), self._plain_error())
+            error = self._plain_error()
+            route = HEAVY_TAILED if self._rests_on_few(error) else "monte-carlo"
+            return Estimate(float(self.means[0]), error, route)
         norms = np.sqrt(self.scatter.diagonal()[1:]).clip(1e-300)
         inverse = np.linalg.pinv(
             self.scatter[1:, 1:] / norms / norms[:, None], rcond=1e-9, hermitian=True
@@ -100,6 +104,17 @@ class Moments:
         bias = (above + below - 2 * value).sum() / (2 * _STEP**2)
         error = np.linalg.norm(above - below) / (2 * _STEP)
         return Estimate(float(value - bias), float(error) * _student(self.count))
+
+    def _rests_on_few(self, error: float) -> bool:
+        """Tell whether the mean is too skewed for an error bar: as if under 16 trials made it."""
+        mean, head = abs(float(self.means[0])), self.head
+        if not (len(head) and error > 0.03 * mean) or np.isin(head, (0, 1)).all():
+            return False
+        scaled = (head - head.mean()) / (head.std() or 1)
+        skew = abs(float(np.mean(scaled**3)))
+        if (head.min() >= 0 or head.max() <= 0) and mean:  # later trials may hold the rare ones
+            skew = max(skew, error * math.sqrt(self.count) / mean)
+        return skew > max(5, 0.25 * math.sqrt(self.count))
 
     def _plain_error(self) -> float:
         """Return the standard error, widened to the 95% interval of few trials or few events."""

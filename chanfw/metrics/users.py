@@ -1,6 +1,6 @@
 """The users of a cell as streams: one for each of their antennas, scaled to unit noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from chanfw.generators.prepared import PreparedModel
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.metrics.draws import Draws
+from chanfw.numerics.hermitian import stacked
+from chanfw.spectra.isotropic import Isotropic
 
 _INDICES = fields.sequence(fields.integer(0))
 _LOUDEST = 1e13  # a user's SNR over all antennas, beyond which noise is lost in rounding
@@ -61,6 +63,9 @@ class Prior(NamedTuple):
         return np.asarray(self.covariance + self.mean[:, :, None] * self.mean[:, None].conj())
 
 
+Priors = Callable[[], list[Prior]]
+
+
 def power_of(blocks: Array) -> Array:
     """Return the trace of each matrix that is given as blocks: (..., blocks, n, n)."""
     return np.asarray(np.einsum("...bii->...", blocks).real)
@@ -70,6 +75,18 @@ def are_white(members: Sequence[PreparedModel]) -> bool:
     """Tell whether all entries of each user's channel are known to fade alike and apart."""
     each = ((own.shape, own.mode_powers if own.gaussian else None) for own in members)
     return all(own is not None and own.shape == shape and not np.ptp(own) for shape, own in each)
+
+
+def _centred(member: PreparedModel) -> tuple[Array, Array]:
+    """Return a model's mean, and the covariance about it."""
+    mean = sum((wave.matrix for wave in member.waves), np.zeros(member.shape, complex))
+    steady = np.outer(stacked(mean), stacked(mean).conj())
+    if not member.fades:
+        return mean, 0 * steady
+    covariance = member.covariance() - steady
+    if covariance.trace().real < 1e-6 * steady.trace().real:  # the difference has lost its digits
+        covariance = sum(map(member.tap_covariance, range(len(member.delays_s))), 0 * steady)
+    return mean, covariance
 
 
 class Users:
@@ -124,7 +141,8 @@ class Users:
 
     def streams(self, draws: Draws) -> Array:
         """Return the channels times their amplitudes: shape (size, streams, station's antennas)."""
-        rows = draws.channels.swapaxes(1, 2) if self.uplink else draws.channels
+        channels = draws.precise(float(self.amplitudes.max() ** 2)).channels
+        rows = channels.swapaxes(1, 2) if self.uplink else channels
         return np.asarray(np.multiply(rows, self.amplitudes[:, None], order="C", dtype=complex))
 
     def priors(self, members: Sequence[PreparedModel], white: bool) -> list[Prior]:
@@ -142,14 +160,12 @@ class Users:
                 )
                 found.append(Prior(np.zeros((self.size, count)), np.tile(block, (self.size, 1, 1))))
                 continue
-            covariance = member.covariance()
-            mean = sum((wave.matrix for wave in member.waves), np.zeros(member.shape, complex))
+            mean, covariance = _centred(member)
             if not self.uplink:
                 blocks = covariance.reshape(self.size, count, self.size, count)
                 covariance = blocks.transpose(1, 0, 3, 2).reshape(covariance.shape)
             mean = amplitude * (mean.T if self.uplink else mean).ravel()
-            covariance = amplitude**2 * covariance - np.outer(mean, mean.conj())
-            found.append(Prior(mean[None], covariance[None]))
+            found.append(Prior(mean[None], amplitude**2 * covariance[None]))
         return found
 
     def by_stream(self, matrices: Sequence[Array]) -> Array:
@@ -172,23 +188,28 @@ def assumed_members(
     model, found = models[assume] if isinstance(assume, str) else assume, []
     for index, link in enumerate(cell.links):
         with located(f"{name}.assume: links[{index}]"):
-            found.append(_believed(model, link))
+            found.append(_believed(model, link, "arrival" if cell.uplink else "departure"))
     return found
 
 
-def _believed(model: ChannelGenerator, link: Link) -> PreparedModel:
+def _refusal(model: ChannelGenerator, link: Link) -> UnsupportedLinkError | None:
     try:
         model.draw(link, 1, np.random.default_rng(0))
-    except UnsupportedLinkError as refusal:
-        bare = Link(ULA(len(link.tx)), ULA(len(link.rx)), gain_db=link.gain_db)
-        first = link.clusters[0]
-        try:  # only a model that takes no spectra has statistics of its own
-            model.draw(
-                bare.replace(arrival=first.arrival, departure=first.departure),
-                1,
-                np.random.default_rng(0),
-            )
-        except UnsupportedLinkError:
-            return prepare(model, bare)
+    except UnsupportedLinkError as error:
+        return error
+    return None
+
+
+def _believed(model: ChannelGenerator, link: Link, station: str) -> PreparedModel:
+    """Return a model on a link. One that takes no spectra knows no line of sight either."""
+    bare, first = Link(ULA(len(link.tx)), ULA(len(link.rx)), gain_db=link.gain_db), link.clusters[0]
+    if first.arrival or first.departure:
+        spectra = bare.replace(arrival=first.arrival, departure=first.departure)
+    else:
+        spectra = bare.replace(**{station: Isotropic()})
+    if _refusal(model, spectra) and (link.line_of_sight or _refusal(model, link)):
+        blind = link.replace(line_of_sight=None)
+        link = bare if _refusal(model, blind) else blind
+    if refusal := _refusal(model, link):
         raise refusal
     return prepare(model, link)

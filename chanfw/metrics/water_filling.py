@@ -26,7 +26,7 @@ class WaterFillingCapacity(DrawsMetric):
     @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's capacity."""
-        gains = np.maximum(draws.eigenvalues, 1e-200)
+        gains = np.maximum(draws.precise(10 ** (self.snr_db / 10)).eigenvalues, 1e-200)
         counts = np.arange(1, gains.shape[1] + 1)
         # The true water level is the lowest of those that fill the strongest k modes.
         # Counting it from the strongest mode's floor keeps the digits of a low SNR.

@@ -89,7 +89,7 @@ class SalehValenzuela(PreparedGenerator):
 
     def random_link(self, tx: ArrayGeometry, rx: ArrayGeometry, *, rng: Seed = None) -> Link:
         """Draw one environment as an ordinary link, with a plane-wave cluster for each ray."""
-        delays, powers, azimuths = self._environment.paths(1, streams.generator(rng))
+        delays, powers, azimuths = self._environment.paths(1, streams.generator(rng, "link"))
         rows = zip(delays.flat, powers.flat, *np.degrees(azimuths).reshape(2, -1), strict=True)
         clusters = [
             Cluster(

@@ -12,19 +12,24 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw import fields
-from chanfw.base import ChanfwError, require, warn
+from chanfw.base import ChanfwError, brief, require, warn
+from chanfw.base.errors import CompileError
 
+P = ParamSpec("P")
+T = TypeVar("T")
 # In complex random numbers, or work of that cost. NumPy takes as long for a large job as loading
 # LLVM and compiling a few kernels do.
 _SMALL, _LARGE = 2**15, 2**23
 _work: ContextVar[float] = ContextVar("chanfw_work", default=0)
 _done = 0.0  # by this process, in jobs that are not small
+
+_failures: list[Exception] = []
 _repaid: ContextVar[bool] = ContextVar("chanfw_repaid", default=False)
 _setting_up: ContextVar[bool] = ContextVar("chanfw_setting_up", default=False)
 
@@ -62,7 +67,7 @@ def numpy_only() -> Iterator[None]:
 
 def kernels() -> Any:
     """Return the module of compiled kernels, or `None` where NumPy is to be used."""
-    if _setting_up.get():
+    if _setting_up.get() or _failures:
         return None
     setting = os.environ.get("CHANFW_NUMBA", "auto")
     if setting != "auto":
@@ -73,14 +78,37 @@ def kernels() -> Any:
     return _load() if _repaid.get() else None
 
 
+def _give_up(error: Exception) -> None:
+    _failures.append(error)
+    if _failures[0] is error:
+        warn(
+            f"llvmlite is installed but cannot be used ({brief(error)}). NumPy does the work "
+            "instead, more slowly. Upgrade llvmlite to 0.45 or later, or set CHANFW_NUMBA=0."
+        )
+
+
+def with_twin(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function again, with NumPy, if one of its kernels fails to compile."""
+
+    @functools.wraps(function)
+    def run(*arguments: P.args, **options: P.kwargs) -> T:
+        try:
+            return function(*arguments, **options)
+        except CompileError as error:
+            _give_up(error)
+        return function(*arguments, **options)
+
+    return run
+
+
 @functools.cache
 def _load() -> Any:
     try:
         from chanfw.numerics import kernels as compiled
     except ModuleNotFoundError:
         return None
-    except (ImportError, OSError, RuntimeError) as error:
-        warn(f"llvmlite is installed but cannot be used ({error}). NumPy does the work instead.")
+    except Exception as error:
+        _give_up(error)
         return None
     return compiled
 
@@ -98,11 +126,29 @@ def real_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     return np.dtype(np.dtype(dtype).char.lower())
 
 
-T = TypeVar("T")
-
 _lock = threading.Lock()
 _holders: list[Any] = []
+
+_held_here: ContextVar[int] = ContextVar("chanfw_blas_holders", default=0)
 _in_worker: contextvars.ContextVar[bool] = contextvars.ContextVar("chanfw_worker", default=False)
+
+
+def _after_fork() -> None:
+    """Free what other threads held, since a forked child has none of them."""
+    global _lock
+    _lock = threading.Lock()
+    del _holders[max(1, _held_here.get()) :]
+    if _holders and not _held_here.get():
+        _holders.pop().restore_original_limits()
+
+
+if hasattr(os, "register_at_fork"):
+    # The lock keeps a fork from coming while another thread is within BLAS's own settings.
+    os.register_at_fork(
+        before=lambda: _lock.acquire(),
+        after_in_parent=lambda: _lock.release(),
+        after_in_child=_after_fork,
+    )
 
 
 def thread_count() -> int:
@@ -129,11 +175,13 @@ def single_blas() -> Iterator[None]:
     """Hold BLAS to one thread. The setting is process-wide, so the last holder restores it."""
     with _lock:
         _holders.append(None if _holders else _controller().limit(limits=1, user_api="blas"))
+    token = _held_here.set(_held_here.get() + 1)
     try:
         yield
     finally:
+        _held_here.reset(token)
         with _lock:
-            if (limit := _holders.pop()) is not None:
+            if _holders and (limit := _holders.pop()) is not None:
                 limit.restore_original_limits()
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from chanfw.base import Array
-from chanfw.numerics import backend
+from chanfw.numerics import backend, streams
 from chanfw.numerics.backend import blocks
 
 SMALL = 32  # matrices whose shorter side is longer than this go to LAPACK
@@ -25,6 +25,7 @@ class Bidiagonal(NamedTuple):
     diagonal: Array
     upper: Array
 
+    @backend.with_twin
     def log2det(self, scale: float) -> Array:
         """Return log2 det(I + scale · H Hᴴ) for each matrix, in double precision."""
         if compiled := backend.kernels():
@@ -106,6 +107,7 @@ def _no_form(shape: tuple[int, ...], size: int, dtype: DTypeLike) -> Array:
     return form
 
 
+@backend.with_twin
 def reduce_matrices(channels: Array) -> Bidiagonal:
     """Reduce complex matrices of shape (batch, rows, columns)."""
     size, rows, columns = channels.shape
@@ -120,7 +122,10 @@ def reduce_matrices(channels: Array) -> Bidiagonal:
     return Bidiagonal(*form)
 
 
+@backend.with_twin
 def reduce_normals(key: Array, amplitude: Array, size: int, dtype: DTypeLike) -> Bidiagonal:
     """Draw and reduce amplitude ∘ G with the compiled kernels."""
-    backend.kernels().reduce_normals(key, amplitude, form := _no_form(amplitude.shape, size, dtype))
+    if not (compiled := backend.kernels()):
+        return reduce_matrices(streams.matrices(key, amplitude, size, dtype, by_entry=False))
+    compiled.reduce_normals(key, amplitude, form := _no_form(amplitude.shape, size, dtype))
     return Bidiagonal(*form)

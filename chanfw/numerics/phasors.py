@@ -13,6 +13,7 @@ from chanfw.numerics.backend import blocks
 _STEPS = 2**14  # of a turn, between which a series of third order is exact
 
 
+@backend.with_twin
 def phasor(turns: Array, dtype: DTypeLike = np.complex128) -> Array:
     """Return exp(2πj · turns)."""
     values = np.empty(np.shape(turns), dtype)

@@ -100,9 +100,11 @@ class _Drawn:
     def log2det(self, scale: float) -> Array:
         return self._bidiagonal.log2det(scale)
 
+    @backend.with_twin
     def lone_log2det(self, scale: float) -> Array:
-        found: Array | None = backend.kernels().log2det_of_normals(
-            self._key, self._amplitude, scale, self._size, self._dtype
+        given, compiled = (self._key, self._amplitude, scale), backend.kernels()
+        found: Array | None = compiled and compiled.log2det_of_normals(
+            *given, self._size, self._dtype
         )
         return self.log2det(scale) if found is None else found
 

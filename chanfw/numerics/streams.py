@@ -40,14 +40,15 @@ def words(key: np.uint64, starts: Array, steps: Array) -> Array:
     return z
 
 
-def generator(rng: Seed) -> np.random.Generator:
-    """Turn an `rng=` argument into a generator."""
+def generator(rng: Seed, use: str = "") -> np.random.Generator:
+    """Turn an `rng=` argument into a generator. From one seed, each `use` gets other numbers."""
     try:
-        return np.random.default_rng(rng)
+        source = np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise ChanfwError(
             f"rng is {brief(rng)}. Give a whole number of at least 0, or a numpy Generator."
         ) from None
+    return substream(root_seed(source), *use.encode()) if use and source is not rng else source
 
 
 def root_seed(rng: Seed) -> int:
@@ -141,6 +142,7 @@ def _fill(key: Array, starts: Array, steps: Array, scales: Array | None, values:
     values *= magnitude
 
 
+@backend.with_twin
 def normals(key: Array, start: int, count: int, dtype: DTypeLike) -> Array:
     """Return `count` unit-power complex normals from position `start` of a stream."""
     values = np.empty(count, dtype)
@@ -177,7 +179,7 @@ def complex_normal(
     >>> round(float(np.mean(abs(z) ** 2)), 1)
     1.0
     """
-    key = new_key(generator(rng))
+    key = new_key(generator(rng, "normals"))
     return normals(key, 0, math.prod(shape), backend.complex_dtype(dtype)).reshape(shape)
 
 

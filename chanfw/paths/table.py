@@ -114,6 +114,7 @@ class PathTable(NamedTuple):
         )
         return Waves(np.tile(self.shift, len(ends[0])), left, right, self.fixed)
 
+    @backend.with_twin
     def matrices(self) -> Array:
         """Return each row's sum at time 0: shape (rows, rx, tx)."""
         plain = all(len(views) == 1 and views[0].plain for views in self.views)

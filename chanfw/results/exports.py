@@ -20,11 +20,15 @@ def _number(row: dict[str, Any]) -> str:
     value, stderr, route = row["value"], row["stderr"], row["route"]
     if route in ("upper bound", "lower bound"):
         return f"< {value:.2g}" if route == "upper bound" else f"> 1 - {1 - value:.2g}"
-    if 1e-9 < stderr < math.inf:
+    if 1e-9 * abs(value) < stderr < math.inf:
         places = max(0, 1 - math.floor(math.log10(stderr)))
         text = f"{value:.{places}f} ± {stderr:.{places}f}"
+        if places > 8 and abs(value) < 1e-4:
+            digits = max(0, places + math.floor(math.log10(abs(value) or stderr)))
+            text = f"{value:.{digits}e} ± {stderr:.1e}"
     else:
-        text = f"{0 if abs(value) < 1e-14 else value:.5g}" + " ± inf" * (stderr == math.inf)
+        rounding = abs(value) < 1e-14 and route != "monte-carlo"
+        text = f"{0 if rounding else value:.5g}" + " ± inf" * (stderr == math.inf)
     if route != "monte-carlo":
         return f"{text} ({route})"
     return text if row["noise_floor"] is None else f"{text} (noise floor {row['noise_floor']:.2g})"

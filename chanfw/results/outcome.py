@@ -55,6 +55,7 @@ class Answer(NamedTuple):
     trials: int
     quantiles: tuple[float, ...] | None = None
     users: tuple[float, ...] | None = None
+    served: tuple[int, ...] | None = None  # the index in its cell of each of those users
 
 
 class Outcome(NamedTuple):
@@ -137,16 +138,23 @@ class Outcome(NamedTuple):
                 grid.flat[point] = answer.estimate[part]
         return grid
 
-    def users(self, model: str | None, metric: str | None) -> Array:
-        """Return each user's value over the axes, with NaN where a point has fewer users."""
+    def users(self, model: str | None, metric: str | None, *, indices: bool = False) -> Array:
+        """Return each user's value, or index, over the axes. NaN, or -1, pads fewer users."""
         names = self.choose("model", model), self.choose("metric", metric)
-        own = {k.point: a.users for k, a in self.answers.items() if k[1:] == names and a.users}
+        own = {k.point: a for k, a in self.answers.items() if k[1:] == names and a.users}
         if not own:
             raise ChanfwError(
                 f"The metric {names[1]!r} has no values for single users. Measure one such as "
                 "SpectralEfficiency."
             )
-        grid = np.full([*map(length, self.axes), max(map(len, own.values()))], np.nan)
-        for point, values in own.items():
+        rows = {point: (a.served if indices else a.users) or () for point, a in own.items()}
+        if not all(rows.values()):
+            raise ChanfwError(
+                "These results are of a release that kept no users' indices. Their values are in "
+                "the rising order of served; run the scenario again for the indices."
+            )
+        shape = [*map(length, self.axes), max(map(len, rows.values()))]
+        grid = np.full(shape, -1 if indices else np.nan)
+        for point, values in rows.items():
             grid.reshape(-1, grid.shape[-1])[point, : len(values)] = values
         return grid

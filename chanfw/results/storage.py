@@ -36,7 +36,10 @@ def write_results(path: PathLike, outcome: Outcome, record: Record) -> None:
         "failures": list(outcome.errors.items()),
     }
     if any(users := [answer.users for answer in outcome.answers.values()]):
-        content["users"] = users
+        content |= {
+            "users": users,
+            "served": [answer.served for answer in outcome.answers.values()],
+        }
     if outcome.probabilities:
         content["probabilities"] = outcome.probabilities
     documents.write(path, "results", record | content)
@@ -45,8 +48,8 @@ def write_results(path: PathLike, outcome: Outcome, record: Record) -> None:
 def read_results(path: PathLike) -> tuple[Outcome, Record]:
     """Read them back."""
     with documents.reading(path, "results") as content:
-        users = content.get("users", [None] * len(content["rows"]))
-        rows = zip(content["points"], content["rows"], content["quantiles"], users, strict=True)
+        users = (content.get(key, [None] * len(content["rows"])) for key in ("users", "served"))
+        rows = zip(content["points"], content["rows"], content["quantiles"], *users, strict=True)
         answers = {
             Key(point, row["model"], row["metric"]): Answer(
                 Estimate(
@@ -55,8 +58,9 @@ def read_results(path: PathLike) -> tuple[Outcome, Record]:
                 row["trials"],
                 quantiles and tuple(quantiles),
                 own and tuple(map(float, own)),
+                served and tuple(map(int, served)),
             )
-            for point, row, quantiles, own in rows
+            for point, row, quantiles, own, served in rows
         }
         outcome = Outcome(
             [{name: tuple(values) for name, values in axis.items()} for axis in content["axes"]],

@@ -1,12 +1,14 @@
 """How the rest of chanfw reads a spectrum, whichever members it has: integrals and samples."""
 
 import functools
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from chanfw import fields
 from chanfw.base import Array, ChanfwError, Component, ContractError, Memo, lazy, returned, supplies
 from chanfw.numerics.phasors import harmonic_sums
 from chanfw.numerics.quadrature import wrap
@@ -240,3 +242,11 @@ def coefficients_of(spectrum: Any, order: int) -> Array:
             f"{type(spectrum).__name__}.fourier gives {values[0]} for m = 0. Normalise it to 1."
         )
     return values
+
+
+def same_carriers(stated: Mapping[str, float], spectra: Iterable[Any], *parts: object) -> None:
+    """Warn unless the `stated` carriers, those of near spectra and those of other parts agree."""
+    ranges = [shell.range for each in spectra for shell in angles_of(each).shells() if shell.range]
+    own = (("A distance's carrier_hz", each.carrier_hz) for each in ranges if each.carrier_hz)
+    if first := next(itertools.chain(stated.items(), own), None):
+        fields.same_carrier(*first, *parts, *ranges)

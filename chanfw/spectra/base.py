@@ -92,7 +92,9 @@ class AngularSpectrum(Component):
         """Return `size` random azimuths in [-180, 180)."""
         size = fields.integer(0).on("size", size)
         limits.check_memory("The sample", (size,), 8, "Draw it in parts")
-        return np.degrees(wrap(angles_of(self).scatter((size,), streams.generator(rng))[0]))
+        return np.degrees(
+            wrap(angles_of(self).scatter((size,), streams.generator(rng, "angles"))[0])
+        )
 
     @property
     def circular_mean_deg(self) -> float:

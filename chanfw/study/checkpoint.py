@@ -14,12 +14,17 @@ import numpy as np
 from chanfw.base import ChanfwError, warn
 from chanfw.base.digests import Digester
 from chanfw.base.registry import Registry
+from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.io import documents
 from chanfw.io.access import PathLike, check_writable
 from chanfw.io.codec import encode
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
+from chanfw.metrics.base import Metric
+from chanfw.metrics.draws import delay_span
+from chanfw.metrics.spectral_efficiency import SpectralEfficiency
 from chanfw.metrics.tallies import CovarianceSums, Distribution, Estimate, Moments
+from chanfw.metrics.wideband import USUAL_GRID, WidebandCapacity, grid_size
 from chanfw.results.outcome import Answer, Key
 from chanfw.results.settings import Settings
 from chanfw.study.job import Job, Progress
@@ -91,6 +96,42 @@ def _without_phases(link: Any) -> Any:
     return link
 
 
+def _as_it_was(setup: Setup, phases: bool) -> Setup:
+    """Return a setup as an earlier release saw it: 64 subcarriers by default, maybe no phases."""
+
+    def usual(metric: Metric) -> Metric:
+        stated = isinstance(metric, WidebandCapacity) and metric.subcarriers == USUAL_GRID
+        return metric.replace(subcarriers=None) if stated else metric
+
+    metrics = {p: {name: usual(m) for name, m in own.items()} for p, own in setup.metrics.items()}
+    link = setup.link if phases else _without_phases(setup.link)
+    return setup._replace(link=link, metrics=dict(metrics))
+
+
+def _was_wrong(metric: Metric, model: ChannelGenerator, link: Link | Cell) -> bool:
+    """Tell whether such a release computed something else for a metric than this one does."""
+    if isinstance(metric, WidebandCapacity) and metric.subcarriers is None:
+        prepared = prepare(model, link)
+        return grid_size(metric.bandwidth_hz * delay_span(prepared), prepared.fades) != USUAL_GRID
+    if isinstance(link, Cell) and getattr(metric, "assume", None):
+        return any(own.line_of_sight for own in link.links)
+    if isinstance(metric, SpectralEfficiency) and metric.scheme == "single-cell-mmse":
+        return metric.pilots is None and metric.served is not None
+    return False
+
+
+def _still_right(setup: Setup, saved: Progress) -> Progress:
+    """Leave out of such a release's progress what is to be computed again."""
+    if isinstance(link := setup.link, Exception):
+        return saved
+    keys = (*saved.answers, *saved.tallies)
+    wrong = {
+        k for k in keys if _was_wrong(setup.metrics[k.point][k.metric], setup.models[k.model], link)
+    }
+    answers = {key: answer for key, answer in saved.answers.items() if key not in wrong}
+    return Progress(0, answers, {}) if wrong else saved
+
+
 def saved_seed(path: PathLike) -> int | None:
     """Return the seed of a checkpoint, if the file is there."""
     if not check_writable(path).exists():
@@ -116,11 +157,13 @@ class Checkpoint:
         self._settings = settings
         if check_writable(path).exists():
             with documents.reading(path, "checkpoint") as content:
-                ours = self._study, contents
-                if "phases" not in content:  # its release read no phases, and had no use for any
-                    plain = [setup._replace(link=_without_phases(setup.link)) for setup in setups]
+                ours, earlier = (self._study, contents), not content.keys() >= {"phases", "grids"}
+                if earlier:
+                    plain = [_as_it_was(setup, "phases" in content) for setup in setups]
                     ours = _fingerprint(plain, registry), _contents(plain, registry)[0]
                 self._read(content, len(setups), *ours)
+                if earlier:
+                    self._saved = list(map(_still_right, setups, self._saved))
         elif self._digester.blind:
             warn(f"{path} will not be resumed: {self._blindness()}")
 
@@ -203,6 +246,7 @@ class Checkpoint:
         content = {
             "study": self._study,
             "phases": True,
+            "grids": True,
             "contents": list(dict.fromkeys([*self._contents, *later])),
             "installed": self._digester.installed,
             "settings": self._settings.table(),

@@ -240,5 +240,8 @@ class Job:
             quantiles = None
             if (first := metric.first_values(own)) is not None:
                 quantiles = quantiles_of(first)
-            self.answers[key] = Answer(estimate, 0 if exact else self.merged, quantiles, users)
+            served = metric.served(len(users)) if users else None
+            self.answers[key] = Answer(
+                estimate, 0 if exact else self.merged, quantiles, users, served
+            )
             del self._open[key]

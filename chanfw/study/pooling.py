@@ -22,11 +22,11 @@ def _estimate(estimates: Sequence[Estimate]) -> Estimate:
         return bound(len(estimates), every=routes == {"lower bound"})
     values = np.array([_SEEN.get(each.route, each.value) for each in estimates])
     # Drops fade independently, so the spread between them holds that of their trials.
-    value, stderr, *_ = Moments.of(values).estimate()
+    value, stderr, route, _ = Moments.of(values).estimate()
     if "unresolved" in routes:
         return Estimate(value, math.inf, "unresolved")
     labels = sorted(routes - {"monte-carlo", "control-variates", "exact", *_SEEN})
-    route = labels[0] if labels else "monte-carlo"
+    route = labels[0] if labels else route
     floors = [each.noise_floor for each in estimates if each.noise_floor is not None]
     if not floors:
         return Estimate(value, stderr, route)
@@ -38,11 +38,13 @@ def pooled(answers: Sequence[Answer]) -> Answer:
     """Return the mean over the drops, with the trials and the users of them all."""
     values = np.array([value for answer in answers for value in answer.quantiles or ()])
     users = itertools.chain.from_iterable(answer.users or () for answer in answers)
+    served = [answer.served or () for answer in answers]
     return Answer(
         _estimate([answer.estimate for answer in answers]),
         sum(answer.trials for answer in answers),
         quantiles_of(values) if len(values) else None,
         tuple(users) or None,
+        tuple(itertools.chain.from_iterable(served)) if all(served) else None,
     )
 
 

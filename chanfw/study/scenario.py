@@ -19,7 +19,7 @@ from chanfw.io.codec import Decoder
 from chanfw.link.cell import Cell
 from chanfw.link.link import Link
 from chanfw.metrics.base import Metric
-from chanfw.metrics.tallies import Z95
+from chanfw.metrics.tallies import HEAVY_TAILED, Z95
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
 from chanfw.plots import results as plots
@@ -235,6 +235,14 @@ class Scenario:
                 f"{describe(points(self._axes)[point])}: {explain(error)}"
             )
         for name in self.metrics:
+            routes = [each.estimate.route for key, each in answers.items() if key.metric == name]
+            if count := routes.count(HEAVY_TAILED):
+                warn(
+                    f"In {count} of the values of {name}, a few rare "
+                    f"{'drops' if settings.drops else 'trials'} carry the mean, so its error bar "
+                    f"may be far too small. They are marked {HEAVY_TAILED!r}. Use many more, or "
+                    "measure a quantile."
+                )
             tolerance = settings.tolerance_of(name)
             errors = [each.estimate.stderr for key, each in answers.items() if key.metric == name]
             if tolerance and Z95 * max(errors, default=0) > tolerance:
@@ -300,8 +308,16 @@ class Results:
         return _unwrapped(self._outcome.grid(model, metric, 1))
 
     def users(self, model: str | None = None, metric: str | None = None) -> Array:
-        """Return each user's own value, along a last axis: the served users, drop after drop."""
+        """Return each user's own value, along a last axis, drop after drop.
+
+        The served users stand in the order of the cell's links, whatever that of the metric's
+        `served` is. `served` here tells which is which.
+        """
         return self._outcome.users(model, metric)
+
+    def served(self, model: str | None = None, metric: str | None = None) -> Array:
+        """Return the index in the cell's `links` of each value of `users`, or -1 for padding."""
+        return self._outcome.users(model, metric, indices=True)
 
     def select(self, values: Mapping[str, Any]) -> "Results":
         """Return the results at one value of some swept names, such as {"rx.size": 4}.

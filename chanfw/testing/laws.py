@@ -403,7 +403,7 @@ def squint_is_modelled_or_refused(model: ChannelGenerator, link: Link) -> None:
     agree(
         "The response at the carrier",
         whole[20],
-        single.at([lag])[0].sum(axis=0),
+        single.at([lag], carrier=True)[0].sum(axis=0),
         allowed,
         "the taps give",
     )

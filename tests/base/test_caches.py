@@ -1,6 +1,7 @@
 """What is derived from a value follows the value, however that is changed."""
 
 import dataclasses
+import functools
 import gc
 import weakref
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import chanfw as cf
+from chanfw.base.digests import Digester
 
 from answers import assert_close
 
@@ -117,3 +119,13 @@ def test_a_result_that_holds_its_value_does_not_keep_it_for_ever():
     gone = weakref.ref(Selfish().holder[0])
     assert all(Selfish().holder for _ in range(300))
     assert gone() is None
+
+
+def test_a_partial_that_binds_is_known_by_its_arguments():
+    class Binding(functools.partial):  # as all are from Python 3.14
+        def __get__(self, instance, owner=None):
+            return self
+
+    for kind in (Binding, functools.partialmethod):
+        first, again, other = (Digester()(kind(round, ndigits=count)) for count in (1, 1, 2))
+        assert first == again != other

@@ -134,3 +134,22 @@ def test_example(chanfw, tmp_path):
     status, _, errors = chanfw("example tgn-b")
     assert (status, (tmp_path / "tgn-b.toml").read_text()) == (2, "mine") and "exists" in errors
     assert "Did you mean 'tgn-b'" in chanfw("example tgnb")[2]
+
+
+def test_a_python_example_can_be_imported(chanfw, tmp_path):
+    assert "python ber_mrc.py" in chanfw("example ber-mrc")[1]
+    assert (tmp_path / "ber_mrc.py").is_file()
+
+
+def test_a_plot_can_have_a_logarithmic_axis(chanfw, tmp_path, monkeypatch):
+    scales, plot = [], cf.Results.plot
+
+    def watched(*given, **options):
+        scales.append(plot(*given, **options).axes[0].get_yscale())
+
+    monkeypatch.setattr(cf.Results, "plot", watched)
+    chanfw("example tgn-b")
+    for flag in ("", "--log"):
+        assert chanfw(f"run tgn-b.toml --trials 20 --plot a.png {flag}")[0] == 0
+    assert scales == ["linear", "log"]
+    assert "Give --plot too" in chanfw("run tgn-b.toml --log")[2]

@@ -47,7 +47,7 @@ def test_a_path_across_a_band_is_that_of_larger_arrays(dtype, tolerance, both_ba
     link = cf.Link(cf.UCA(3, 1), matrix(1)[1], **spectra, **SQUINT)
     hertz = np.random.default_rng(1).permutation(np.linspace(-2e8, 2e8, 401))
     fading = pickle.loads(pickle.dumps(cf.Rays(1).realize(link, rng=1, dtype=dtype)))
-    gain = fading.at([0])[0, 0, 0, 0] / matrix(1)[0][0, 0]
+    gain = fading.at([0], carrier=True)[0, 0, 0, 0] / matrix(1)[0][0, 0]
     found = fading.frequency_response([0], hertz)[0]
     assert found.dtype == dtype
     assert_close(found[:20], [gain * matrix(1 + f / 1e9)[0] for f in hertz[:20]], tolerance)
@@ -168,3 +168,15 @@ def test_a_released_realize_is_not_given_the_transmitter_s_doppler_spectrum():
 
     with pytest.raises(cf.UnsupportedLinkError, match="Released cannot .* tx_doppler_spectrum"):
         Released().realize(LINK.replace(doppler_hz=9, doppler_spectrum=cf.FlatDoppler()).reversed())
+
+
+@pytest.mark.parametrize("model", [cf.Rays(2), cf.Kronecker()], ids=repr)
+def test_taps_say_that_they_have_no_squint(model):
+    link = cf.Link(
+        cf.ULA(1), cf.ULA(4), arrival=cf.Laplacian(30, 5), carrier_hz=3e10, beam_squint=True
+    )
+    for fading in (model.realize(link, rng=1), model.realize([link], rng=1).transformed(2)):
+        for route in (fading.at, fading.cir):
+            with pytest.warns(cf.ChanfwWarning, match="no beam squint"):
+                route([0])
+        assert_close(fading.at([0], carrier=True), fading.frequency_response([0], [0]))

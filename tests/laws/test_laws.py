@@ -18,7 +18,7 @@ QUICK = range(34, 60)  # every model and wrapper, and no mix that takes long
 FIRST, COUNT = (int(os.environ.get(f"CHANFW_MIXES{name}", 0)) for name in ("_FROM", ""))
 NUMBERS = range(FIRST, FIRST + COUNT) if COUNT else QUICK
 ADMISSION = (
-    r"(Keyhole|OnlyDraw|Louder)( is not Rayleigh|'s taps, each drawn alone)"
+    r"(Keyhole|OnlyDraw|Louder|OwnRoutes)( is not Rayleigh|'s taps, each drawn alone)"
     r"|OwnRoutes.realize moves its mean"
 )
 

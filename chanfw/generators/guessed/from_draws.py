@@ -151,10 +151,49 @@ class Drawn(PreparedModel):
         return _Fixed((*still, sight), True, True)
 
     def _still_waves(self, thorough: bool) -> tuple[Wave, ...]:
-        """Return the mean that the model has without a line of sight, if it has one."""
-        taken = self._takes(self._bare)
+        """Return the means that the model's taps have without a line of sight."""
+        taken, root = self._takes(self._bare), math.sqrt(self._scattered)
         mean = self._survey(self._bare).other_mean(thorough=thorough) if taken else None
-        return () if mean is None else (Wave(math.sqrt(self._scattered) * mean),)
+        waves: tuple[Wave, ...] = () if mean is None else (Wave(root * mean),)
+        by_tap = np.array_equal(self.delays_s, self.link.delays_s) and len(self.delays_s) > 1
+        surveys = {i: self._survey(own.link) for i, own in self._sources.items() if by_tap}
+        if surveys and (waves or any(own.other_mean() is not None for own in surveys.values())):
+            waves = self._tap_means(
+                surveys, (0 if mean is None else root * mean) if taken else None
+            )
+        traced = any(cluster.phase_deg is not None for cluster in self.link.clusters)
+        if self.link.moving and "realize" not in self._own and len(waves) > (not traced):
+            warn(
+                f"{self._name}'s taps, each drawn alone, have means that follow the clusters. "
+                "Draws cannot show how motion turns them, so holding them still is a guess. Give "
+                "it a realize method, or implement on_link and add each wave with plus."
+            )
+        return waves
+
+    def _tap_means(self, surveys: dict[int, statistics.Survey], whole: Any) -> tuple[Wave, ...]:
+        """Split the `whole` mean into each tap's own, and a part that any link has in its first."""
+        found = {index: own.other_mean(thorough=True) for index, own in surveys.items()}
+        means = {i: np.zeros(self.shape) if own is None else own for i, own in found.items()}
+        roots = {index: math.sqrt(self._sources[index].power) for index in surveys}
+        slack = sum(roots[i] * own.slack for i, own in surveys.items())
+        common: Any = np.zeros(self.shape)
+        excess = 0 if whole is None else sum(roots[i] * own for i, own in means.items()) - whole
+        if whole is not None and (abs(excess) > slack + self._survey(self._bare).slack).any():
+            root, error = math.sqrt(self._scattered), self._survey(self._bare).slack
+            if all(
+                (abs(means[i] - whole / root) <= s.slack + error).all() for i, s in surveys.items()
+            ):
+                return (Wave(whole),)
+            warn(
+                f"{self._name}'s taps, each drawn alone, have means that do not add up to that of "
+                "the whole link, so their delays are a guess. Implement on_link, and add each wave "
+                "with plus."
+            )
+            common = excess / (sum(roots.values()) - root or 1) if len(roots) > 1 else common
+        waves = {index: roots[index] * (own - common) for index, own in means.items()}
+        if common.any() or (np.any(excess) and len(roots) == 1):
+            waves[0] = waves.get(0, 0) + whole - sum(waves.values())
+        return tuple(Wave(own, tap=index) for index, own in waves.items() if own.any())
 
     @property
     @override
@@ -174,14 +213,14 @@ class Drawn(PreparedModel):
             for part in blocks(size, 2**19 // (math.prod(self.shape) * len(self.delays_s))):
                 count = part.stop - part.start
                 fading = declared_fading(self._model, self._still, count, rng, dtype)
-                yield Taps(fading.delays_s, fading.at([0])[:, 0], part.start)
+                yield Taps(fading.delays_s, fading.at([0], carrier=True)[:, 0], part.start)
             return
         for index, source in self._sources.items():
             channels = self._centred(source, self._draw(source.link, size, rng, dtype))
             yield Taps(self.delays_s[index : index + 1], channels[:, None])
         for wave in self._fixed().waves:
             fixed = np.broadcast_to(wave.matrix.astype(dtype), (size, 1, *self.shape))
-            yield Taps(self.delays_s[:1], fixed)
+            yield Taps(self.delays_s[[wave.tap]], fixed)
 
     def _summed(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
         channels = np.zeros((size, *self.shape), dtype)
@@ -271,10 +310,12 @@ class Drawn(PreparedModel):
     @lazy
     def _compared(self) -> bool:
         """Say so, once, if a sum of draws has another distribution than one draw."""
-        strongest = max(self._sources.values(), key=lambda source: source.power).link
         taken = self._fixed().drawn
-        channels = statistics.probe(self._model, self.link if taken else strongest)
-        if not statistics.is_gaussian(channels):
+        links = {id(own.link): own.link for own in self._sources.values()}
+        links |= {id(self.link): self.link} if taken else {}
+        if not all(
+            statistics.is_gaussian(statistics.probe(self._model, own)) for own in links.values()
+        ):
             warn(
                 f"{self._name} is not Rayleigh or Rician, but its fading in time will be. Give it "
                 "a realize method."
@@ -285,8 +326,15 @@ class Drawn(PreparedModel):
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        simple = len(self.link.clusters) == 1 and not self.link.direct
+        if not (simple or self._takes(self.link)):
+            self._draw(next(iter(self._sources.values())).link, 1, streams.substream(0), dtype)
+            warn(
+                f"{self._name}.draw refuses this link, so its realisation is a guess: a sum of "
+                "independent taps and the line of sight. Give it a realize method, or a link that "
+                "it takes."
+            )
         if not self.link.moving:
-            simple = len(self.link.clusters) == 1 and not self.link.direct
             taken = simple or self._fixed().drawn
             whole = taken and (len(self.delays_s) == 1 or not self._additive)
             taps = (self.taps if whole else self._free)(size, rng, dtype)

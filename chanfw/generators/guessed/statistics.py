@@ -18,6 +18,8 @@ from chanfw.numerics.phasors import phasor
 
 _SIGMAS = 5.5
 
+_LEVELS = np.array([0.05, 0.3, 1, 2, 4])  # of the mean power, at which distributions are compared
+
 
 def probe_size(link: Link) -> int:
     """Return how many draws a quick look takes."""
@@ -82,6 +84,11 @@ class Survey:
         """Return E[vec H · vec Hᴴ]."""
         return np.array(self._thorough(moment=True).moment)
 
+    @property
+    def slack(self) -> Array:
+        """How far chance can move each entry of the mean."""
+        return _SIGMAS * self._thorough(moment=False).error + 1e-12
+
     def other_mean(self, expected: Array | float = 0, *, thorough: bool = False) -> Array | None:
         """Return the mean, unless chance explains its distance from the expected one."""
         if not (thorough or self._quick.depart_from(expected)):
@@ -94,7 +101,7 @@ def realised_moment(model: Any, link: Link, lag_s: float, *, by_tap: bool = Fals
     """Estimate E[vec H(0) · vec H(lag)ᴴ] from realisations: of their sum, or of each tap."""
     total: Array = np.zeros(())
     for size, rng in _batches(math.prod(link.shape), 2**14):
-        taps = stacked(model.realize(link, size=size, rng=rng).at([0, lag_s]))
+        taps = stacked(model.realize(link, size=size, rng=rng).at([0, lag_s], carrier=True))
         now, later = (taps if by_tap else taps.sum(axis=2, keepdims=True)).transpose(1, 2, 3, 0)
         total = total + now @ later.conj().swapaxes(1, 2)
     return (total if by_tap else total[0]) / ESTIMATE_TRIALS
@@ -103,7 +110,7 @@ def realised_moment(model: Any, link: Link, lag_s: float, *, by_tap: bool = Fals
 def mean_follows(fading: Fading, waves: Sequence[Wave]) -> bool:
     """Tell whether the mean of many realisations changes in time as these waves do."""
     lag = 0.37 / (fading.max_doppler_hz or 1)
-    now, later = fading.at([0, lag]).sum(axis=2).swapaxes(0, 1)
+    now, later = fading.at([0, lag], carrier=True).sum(axis=2).swapaxes(0, 1)
     change = sum(w.matrix * (np.exp(2j * np.pi * w.doppler_hz * lag) - 1) for w in waves)
     found = _summed([later - now], moment=False)
     slack = 1e-3 * np.sqrt(np.mean(abs(now) ** 2))  # the waves may be estimates themselves
@@ -117,13 +124,16 @@ def is_gaussian(channels: Array) -> bool:
     return not differ(channels, mean + sums)
 
 
-def _features(channels: Array, floor: float) -> Array:
-    """Return logarithms that show the total power, the fading of the entries, and the rank."""
+def _features(channels: Array, floor: float, usual: Array) -> Array:
+    """Return what shows the total power, the rank, and how entries of `usual` powers fade."""
+    shares = abs(channels) ** 2 / (usual + floor)
+    above = [(shares > level).mean(axis=(1, 2)) for level in _LEVELS * 1.001]
     tall = channels if channels.shape[1] >= channels.shape[2] else channels.swapaxes(1, 2)
     powers, gram = abs(tall) ** 2 + floor, abs(tall.conj().swapaxes(1, 2) @ tall) ** 2 + floor**2
     total = np.log(powers.mean(axis=(1, 2)))
     rank = np.log(gram.mean(axis=(1, 2))) - 2 * total
-    return np.stack([total, np.log(powers).mean(axis=(1, 2)), rank])
+    spread = (shares.mean(axis=(1, 2)) - 1) ** 2
+    return np.stack([total, np.log(powers).mean(axis=(1, 2)), rank, spread.clip(max=4), *above])
 
 
 def differ(first: Array, second: Array) -> bool:
@@ -131,7 +141,8 @@ def differ(first: Array, second: Array) -> bool:
     power = float(np.mean(abs(first) ** 2))
     for centre in (0, first.mean(axis=0)):  # a strong mean would hide what fades
         floor = 1e-3 * float(np.mean(abs(first - centre) ** 2)) + 1e-12 * power + 1e-100
-        ours, theirs = _features(first - centre, floor), _features(second - centre, floor)
+        usual = np.mean(abs(first - centre) ** 2, axis=0)
+        ours, theirs = (_features(each - centre, floor, usual) for each in (first, second))
         error = np.sqrt((ours.var(axis=1) + theirs.var(axis=1)) / len(first))
         if (abs(ours.mean(axis=1) - theirs.mean(axis=1)) > _SIGMAS * error + 5e-3).any():
             return True

@@ -11,6 +11,8 @@ import numpy as np
 from llvmlite import binding
 from numpy.typing import DTypeLike
 
+from chanfw.base import explain
+from chanfw.base.errors import CompileError
 from chanfw.numerics.jit import listing
 from chanfw.numerics.jit.memory import Memory
 from chanfw.numerics.jit.vectors import Vector
@@ -99,7 +101,10 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
         signatures = tuple([each.signature for each in arguments])
         if (key := (REGISTER_BYTES, signatures)) not in known:
             with _lock:
-                known[key] = known.get(key) or _compile(function, signatures)
+                try:
+                    known[key] = known.get(key) or _compile(function, signatures)
+                except Exception as error:
+                    raise CompileError(explain(error)) from error
         known[key](*[number for each in arguments for number in each.numbers])
 
     return run

@@ -135,6 +135,16 @@ class CutsPattern(cf.ElementPattern):
             return 0.0, on_horizon - broadside
         return peak if broadside > least + 1 else 0.0, float(on_horizon - least)
 
+    @cf.fields.derived
+    def _height(self) -> float:
+        """The elevation of the horizontal cut: the horizon's, or that of a tilted beam's peak."""
+        over, along = (own[:-1] for own in self._cuts[1])
+        peak = np.angle(np.exp(1j * np.radians(over[along == along.min()])).sum())
+        behind = bool(np.cos(peak) < 0)
+        level = self._loss(0, np.pi if behind else self._crossing[0])
+        on_horizon = abs(level - self._loss(1, np.pi * behind)) <= abs(level - along.min())
+        return 0.0 if on_horizon else float(np.arcsin(np.sin(peak)))
+
     @override
     def amplitude(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
         """Return the square root of the gain."""
@@ -142,7 +152,9 @@ class CutsPattern(cf.ElementPattern):
         bearing, tilt = self._crossing
         front = (1 + np.cos(azimuth - bearing)) / 2
         ahead = self._loss(1, elevation) - self._loss(1, 0) + max(tilt, 0)
-        behind = self._loss(1, np.pi - elevation) - self._loss(1, np.pi)
+        behind = self._loss(1, np.pi - elevation) - self._loss(1, np.pi - self._height)
+        if self._height and self._loss(1, np.pi - self._height) < self._loss(1, self._height):
+            ahead = self._loss(1, elevation) - self._loss(1, self._height)  # the beam is behind
         loss = self._loss(0, azimuth) + front * ahead + (1 - front) * behind
         least = min(self.horizontal_db.min(), self.vertical_db.min())
         return np.asarray(10 ** ((self.gain_dbi - np.maximum(loss, least)) / 20))

@@ -10,6 +10,8 @@ from chanfw_standards.angles import Angles
 from chanfw_standards.profiles import Profile, model_table, scaled_profile, tables
 
 _MEAN = cf.fields.real(optional=True)
+
+_ZENITH = cf.fields.real(0, 180, optional=True, hint="It is from the zenith: 90° is the horizon.")
 _SPREAD = cf.fields.real(0, 360, optional=True)
 
 
@@ -73,7 +75,8 @@ def cdl_link(
 
     def scaled(name: str, mean: float | None, spread: float | None) -> np.ndarray:
         spread_name = f"{name[0]}s{name[2]}_deg"
-        mean, spread = _MEAN.on(f"{name}_deg", mean), _SPREAD.on(spread_name, spread)
+        mean = (_ZENITH if name[0] == "z" else _MEAN).on(f"{name}_deg", mean)
+        spread = _SPREAD.on(spread_name, spread)
         if mean is None and spread is None:
             return _tabulated(model.lower(), name)
         angles = _angles(table, name, profile)

@@ -1,6 +1,7 @@
 """Wireless InSite's .p2m files."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,14 @@ def read_insite(
     """
     sent = cf.fields.real(-200, 200).on("tx_power_dbm", tx_power_dbm)
     found = _completed(Path(path).expanduser())
+
+    if any(own and "toa" not in own for own in found.values()):
+        warnings.warn(
+            f"{path} has no delays, so every path gets the delay 0. Put the run's paths or cir "
+            "file beside it.",
+            cf.ChanfwWarning,
+            stacklevel=3,
+        )
 
     def link(number: int) -> cf.Link | None:
         if not (own := found[number]):

@@ -59,6 +59,22 @@ def _taps(group: Any) -> tuple[np.ndarray, np.ndarray]:
     return values, delays - delays.min(initial=0)
 
 
+def _traced(group: Any, carrier_hz: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gains and delays of paths that no antenna has been applied to."""
+    powers = cf.fields.array(1, low=0).on("path_gain", _numbers(group, "path_gain").ravel())
+    delays = _numbers(group, "path_length").reshape(powers.shape) / cf.SPEED_OF_LIGHT
+    matrices = np.tile(np.diag([1.0 + 0j, -1]), (len(powers), 1, 1))
+    if "path_polarization" in group:
+        pairs = _numbers(group, "path_polarization").reshape(len(powers), 2, 2, 2)
+        matrices = (pairs @ [1, 1j]).swapaxes(1, 2)
+    gains = np.sqrt(powers)[:, None, None] * matrices
+    if not carrier_hz:  # so their phases are not known
+        return np.linalg.norm(gains, axis=(1, 2)) / np.sqrt(2), delays
+    gains *= np.exp(-2j * np.pi * carrier_hz * delays)[:, None, None]
+    plain = np.array_equal(gains, gains[:, :1, :1] * np.diag([1, -1]))
+    return gains[:, 0, 0] if plain else gains, delays
+
+
 @cf.fields.forwards_keywords(cf.Link)
 def read_quadriga(
     path: PathLike,
@@ -85,14 +101,17 @@ def read_quadriga(
                 "there are no path_angles, which a link needs. Use quadriga_fading, which keeps "
                 "the channel as it is."
             )
-        values, delays = _taps(group)
-        aod, eod, aoa, eoa = np.degrees(_numbers(group, "path_angles").reshape(4, len(values)))
-        ups = elevation(90 - eod), elevation(90 - eoa)
-        paths = Paths(values[:, 0, 0], delays.mean(axis=(1, 2)), aod, aoa, *ups)
-        if values.shape[1:] != (1, 1):
-            paths = _for_arrays(values, paths, tx, rx)
+        aod, eod, aoa, eoa = np.degrees(_numbers(group, "path_angles").reshape(4, -1))
+        angles = aod, aoa, elevation(90 - eod), elevation(90 - eoa)
         carrier = np.ravel(channels[number].attrs.get("CenterFrequency", []))
         known = {"carrier_hz": carrier[0]} if len(set(carrier)) == 1 and carrier[0] else {}
+        if "coeff_re" not in group:
+            paths = Paths(*_traced(group, (known | options).get("carrier_hz")), *angles)
+            return paths.link(tx, rx, **known | options)
+        values, delays = _taps(group)
+        paths = Paths(values[:, 0, 0], delays.mean(axis=(1, 2)), *angles)
+        if values.shape[1:] != (1, 1):
+            paths = _for_arrays(values, paths, tx, rx)
         return paths.link(tx, rx, **known | options)
 
     with _channels(path) as channels:

@@ -17,6 +17,8 @@ _WHOLES = (
     ("left", "right"),
     ("ludwig x", "ludwig y"),
     ("x", "y", "z"),
+    ("azimu", "eleva"),
+    ("alpha", "epsil"),
     ("vertical", "horizontal"),
 )
 _PURE = 0.8  # the share of the power at which a polarisation stands for the element
@@ -56,7 +58,10 @@ def _on_one_grid(series: Sequence[Series]) -> tuple[Grid, dict[Quantity, np.ndar
                 len(grid.cells) - 1,
             )
     own = dict(zip(grids, made, strict=True))
-    return first, {each.quantity: own[id(each.directions)].filled(each.values) for each in series}
+    return first, {
+        each.quantity: own[id(each.directions)].filled(each.values, each.quantity.part == "phase")
+        for each in series
+    }
 
 
 def _apart(
@@ -96,6 +101,10 @@ def _kind(kinds: Sequence[str], quantity: str | None) -> str:
 
 
 def _total(sizes: dict[str, np.ndarray], component: str | None, flat: bool) -> np.ndarray:
+    # A total that a solver did not fill in is 0, or 0 dB, in every direction.
+    unfilled = "" in sizes and any((sizes[""] == level).all() for level in (0, 1))
+    if unfilled and any(sizes.keys() >= set(whole) for whole in _WHOLES):
+        sizes, flat = {name: own for name, own in sizes.items() if name}, False
     if component in sizes or (component is None and ("" in sizes or len(sizes) == 1)):
         return sizes[component or min(sizes)]
     # Over one angle, horizontal and vertical may be two cuts as well as two polarisations.
@@ -165,6 +174,10 @@ def element_of(series: Sequence[Series], quantity: str | None, component: str | 
             )
     if phases and not fields:
         notes.append(f"the component {component} has no phase, so the pattern has none.")
+    if grid.repeats:
+        notes.append(f"{grid.repeats:,} angles have several readings, of which the mean is used.")
+    if not np.nan_to_num(amplitudes).any():
+        notes.append("an element has no gain in any direction. Check the quantity and the export.")
     missing = np.isnan(amplitudes)
     if missing.mean() > 0.5:
         raise grid.directions.error("over half of the readings are missing. Check the columns.", 0)

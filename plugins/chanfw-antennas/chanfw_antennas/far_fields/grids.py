@@ -44,19 +44,29 @@ class Grid(NamedTuple):
                 )
         return cls(across, up, cells, directions)
 
-    def filled(self, values: np.ndarray) -> np.ndarray:
+    @property
+    def repeats(self) -> int:
+        """The angles that a turntable's log has again. If most are, they are several patterns."""
+        count = int((np.bincount(self.cells) > 1).sum())
+        few = len(self.elevation_deg) == 1 and 4 * count <= len(self.azimuth_deg)
+        return count if few else 0
+
+    def filled(self, values: np.ndarray, phases: bool) -> np.ndarray:
         """Return the rows' values with the shape (azimuths, elevations). A gap is NaN."""
-        grid, rows = (
-            np.full(len(self.azimuth_deg) * len(self.elevation_deg), np.nan),
-            np.flatnonzero(~np.isnan(values)),
-        )
-        grid[self.cells[rows[::-1]]] = values[rows[::-1]]
-        for row in rows[grid[self.cells[rows]] != values[rows]]:
+        grid = np.full(len(self.azimuth_deg) * len(self.elevation_deg), np.nan)
+        rows = np.flatnonzero(~np.isnan(values))
+        cells, own = self.cells[rows], values[rows]
+        grid[cells[::-1]] = own[::-1]
+        steps = own - grid[cells]
+        for row in rows[steps != 0] if not self.repeats else ():
             raise self.directions.error(
                 "this direction has a second, different value. Give each once; or if a column "
                 "tells several patterns apart, give it the title Element.",
                 int(row),
             )
+        if steps.any():
+            steps = np.angle(np.exp(1j * steps)) if phases else steps
+            np.add.at(grid, cells, steps / np.bincount(cells)[cells])
         return grid.reshape(len(self.azimuth_deg), -1)
 
 

@@ -1,8 +1,10 @@
 """Far fields in tables: those of chambers, CST's ASCII export, and HFSS's long and wide reports."""
 
+import functools
 import math
 import os
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,6 +22,8 @@ _WANTED = {
     "element": ("port", "antenna"),
     "polarisation": ("polarization", "pol"),
 }
+
+_PAN_AND_TILT = _WANTED | {"azimuth": ("pan",), "elevation": ("tilt", *_WANTED["elevation"])}
 _MEASURE = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?) ?([a-z]*)")
 
 
@@ -34,9 +38,23 @@ class Options(NamedTuple):
     decimal: str | None
 
 
+def _is_variable(table: cf.Table, name: str) -> bool:
+    """Tell whether a column of an HFSS report is a design variable, such as "x1 []"."""
+    quantities = [own for own in table.others if re.search(r"\(|gain|dir|^re[a-z]", own.lower())]
+    report = any(re.search(r"\[ *\]|^\w+\(.*\[", own) for own in quantities)
+    if not report or name in quantities or not re.fullmatch(r"\$?\w+ \[\w*\]", name):
+        return False
+    return 4 * len(np.unique(table.numbers(name, -math.inf, gaps=True))) <= max(4, len(table))
+
+
 def _titles(table: cf.Table) -> dict[str, Title]:
     """Return the columns that hold a part of the far field."""
     titles = {name: title for name in table.others if (title := parse(table.title(name)))}
+    titles = {name: own for name, own in titles.items() if not _is_variable(table, name)}
+    for name in table.others:
+        if titles and re.match(r"(abs|phase)\(", name.lower()) and not parse(table.title(name)):
+            message = f"the column {name!r} is not known, and is left out. Export theta and phi."
+            warnings.warn(str(table.error(message)), cf.ChanfwWarning, stacklevel=5)
     if not titles:
         raise table.error(
             f"no column has a gain or a field; there is {list(table.others[:8])}. Name all columns "
@@ -192,16 +210,31 @@ def read_series(
 ) -> list[Series]:
     """Read a table. The columns of a wide one, each for one angle, are joined."""
     *_, columns, sheet, decimal = options
-    table = cf.read_table(
-        path, _WANTED, [("azimuth", "elevation")], columns=columns, sheet=sheet, decimal=decimal
+    read = functools.partial(
+        cf.read_table,
+        path,
+        required=[("azimuth", "elevation")],
+        columns=columns,
+        sheet=sheet,
+        decimal=decimal,
     )
+    try:
+        table = read(_WANTED)
+    except cf.ChanfwError as error:
+        try:
+            table = read(_PAN_AND_TILT)
+        except cf.ChanfwError:
+            raise error from None
     table, titles = _at_frequency(path, table, _titles(table), frequency_hz)
     angles = _angles(table, titles, options)
     joined: dict[tuple[str, Quantity], list[tuple[str, tuple[float, float], np.ndarray]]] = {}
+    # Marked copies of a trace are further cuts, unless they are of the same cut.
+    cuts = {
+        (t.quantity, *(s for s in t.settings.items() if s[0] != "trace")) for t in titles.values()
+    }
+    shared_by_cuts = ("freq", "phi", "theta", "az", "el", *["trace"] * (len(cuts) == len(titles)))
     for name, title in titles.items():
-        own = {
-            k: v for k, v in title.settings.items() if k not in ("freq", "phi", "theta", "az", "el")
-        }
+        own = {k: v for k, v in title.settings.items() if k not in shared_by_cuts}
         fixed = _fixed_angles(table, title)
         if angles[0] is None and math.isnan(fixed[0]):
             raise table.error(

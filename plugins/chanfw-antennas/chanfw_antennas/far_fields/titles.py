@@ -8,7 +8,7 @@ GAINS = ("realized gain", "gain", "directivity", "power")
 COMPONENTS = {
     "theta": "theta th θ",
     "phi": "phi ph φ",
-    "vertical": "vertical vert ver v vpol",
+    "vertical": "vertical verti vert ver v vpol",
     "horizontal": "horizontal horiz hor h hpol",
     "co": "copolar copol co",
     "cross": "crosspolar crosspol cross xpol cx",
@@ -16,6 +16,7 @@ COMPONENTS = {
     "right": "right rhcp rhc",
     "ludwig x": "l3x",
     "ludwig y": "l3y",
+    **{name: name for name in ("azimu", "eleva", "alpha", "epsil")},  # CST's Ludwig 2
     **{axis: axis for axis in "xyz"},
 }
 _MEANINGS = {
@@ -87,6 +88,8 @@ def parse(text: str) -> Title | None:
     plain = _SETTING.sub("", plain).strip(" -")
     if hertz := _FREQUENCY.search(plain):
         settings["freq"], plain = hertz[1] + hertz[2], _FREQUENCY.sub("", plain).strip(" -")
+    if trace := re.search(r"(?<=\))(_[^\W_]+|\d+)(?=\s*(\[.*)?$)", plain):  # as HFSS marks a copy
+        settings["trace"], plain = trace[1], plain.replace(f"){trace[1]}", ")")
     said: dict[str, str] = {}
     volts, unitless = 1.0, bool(re.search(r"\[ *\]$", plain))
     unit = _ELECTRIC.search(plain)
