@@ -225,6 +225,8 @@ def read_series(
             table = read(_PAN_AND_TILT)
         except cf.ChanfwError:
             raise error from None
+    if "azimuth" not in table and any(re.match(r"pan\b", name.lower()) for name in table.others):
+        table = read(_PAN_AND_TILT)
     table, titles = _at_frequency(path, table, _titles(table), frequency_hz)
     angles = _angles(table, titles, options)
     joined: dict[tuple[str, Quantity], list[tuple[str, tuple[float, float], np.ndarray]]] = {}
