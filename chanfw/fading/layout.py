@@ -218,7 +218,8 @@ class Layout:
         for own in self.placed:
             sides = zip(change.factors, self.shape, own.lines.shape, strict=True)
             if not any(np.ndim(factor) and part < whole for factor, whole, part in sides):
-                placed.append(own._replace(lines=own.lines.changed(change, own.lines.shape)))
+                block = change.within(*own.links(slice(0, 1)).places()[0][1:])
+                placed.append(own._replace(lines=own.lines.changed(block, own.lines.shape)))
                 continue
             for one in own.each():
                 block = change.within(*one.places()[0][1:])
