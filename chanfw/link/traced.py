@@ -44,20 +44,21 @@ class TracedLinks(Sequence[Link]):
 
     @override
     def __getitem__(self, index: Any) -> Any:
-        if not (own := range(len(self))[index]) and isinstance(own, range):
+        """Return one `Link`, or the links that a slice, an array of indices or a mask chooses."""
+        if isinstance(index, int | np.integer):
+            own = range(len(self))[index]
+            return self.like.replace(
+                clusters=self.paths[self.starts[own] : self.starts[own + 1]],
+                gain_db=self.gain_db[own],
+                line_of_sight=None if self.sight is None else LineOfSight(*self.sight[own]),
+            )
+        first, counts = self.starts[:-1][index], self.starts[1:][index] - self.starts[:-1][index]
+        if not len(counts):
             return ()
-        if isinstance(own, range) and own.step != 1:
-            return [self[number] for number in own]
+        starts = np.append(0, np.cumsum(counts))
+        paths = self.paths[np.arange(starts[-1]) + (first - starts[:-1]).repeat(counts)]
         sight = None if self.sight is None else self.sight[index]
-        if isinstance(own, range):
-            starts = self.starts[own.start : own.stop + 1]
-            paths = self.paths[starts[0] : starts[-1]]
-            return TracedLinks(self.like, paths, starts - starts[0], self.gain_db[index], sight)
-        return self.like.replace(
-            clusters=self.paths[self.starts[own] : self.starts[own + 1]],
-            gain_db=self.gain_db[own],
-            line_of_sight=None if sight is None else LineOfSight(*sight),
-        )
+        return TracedLinks(self.like, paths, starts, self.gain_db[index], sight)
 
     @override
     def __repr__(self) -> str:

@@ -134,6 +134,8 @@ def test_a_row_of_many_links_is_the_link_of_that_row():
     ]
     assert (list(links), list(links[1:3]), links[-1]) == (alone, alone[1:3], alone[-1])
     assert list(pickle.loads(pickle.dumps(links))[::2]) == alone[::2]
+    assert list(links[[3, 0, 3]]) == [alone[3], alone[0], alone[3]]
+    assert (list(links[np.arange(len(links)) > 1]), list(links[[]])) == (alone[2:], [])
     assert_close(cf.Rays().covariance(links), [cf.Rays().covariance(own) for own in alone], 1e-15)
     cell = cf.FixedPaths().realize(cf.Cell(links))
     assert_close(cell.cir([0])[0], cf.FixedPaths().realize(links).cir([0])[0], 1e-15)
