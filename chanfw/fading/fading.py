@@ -166,10 +166,8 @@ class Fading:
         return times
 
     def _axes(self, times_s: ArrayLike, frequencies_hz: ArrayLike) -> tuple[Array, Array]:
-        times, frequencies = (
-            _AXIS.on("times_s", times_s),
-            _AXIS.on("frequencies_hz", frequencies_hz),
-        )
+        times = _AXIS.on("times_s", times_s)
+        frequencies = _AXIS.on("frequencies_hz", frequencies_hz)
         if 0 < (reach := abs(frequencies).max(initial=0)) < 1e3 and np.ptp(frequencies):
             spread = max(np.ptp(own.lines.delays_s, axis=1).max() for own in self.layout.placed)
             if 0 < reach * spread < 1e-3:

@@ -172,15 +172,11 @@ class Layout:
         """Return each member's own taps and delays, along a first axis if there are members."""
         placed, numbers, listed = self.placed, self._numbers, self.of == "links"
         if not numbers:
-            taps, lead = self.taps(times), self.batch_shape[:listed]
-            return taps.reshape(*self.batch_shape, *taps.shape[1:]), np.tile(
-                self.delays_s, (*lead, 1)
-            )
+            taps, delays = self.taps(times), np.tile(self.delays_s, (*self.batch_shape[:listed], 1))
+            return taps.reshape(*self.batch_shape, *taps.shape[1:]), delays
         if sum(map(len, numbers)) > (count := max(own.max() for own in numbers) + 1):
-            placed, numbers = (
-                [own.whole() for own in self.members()],
-                list(np.arange(count)[:, None]),
-            )
+            placed = [own.whole() for own in self.members()]
+            numbers = list(np.arange(count)[:, None])
         if len(shapes := {own.lines.shape for own in placed}) > 1:
             raise ChanfwError(
                 f"The cell's links have the shapes {sorted(shapes)}, which do not stack. Call cir "

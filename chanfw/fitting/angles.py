@@ -222,10 +222,8 @@ def fit_clusters(
     """
     values = _checked(matrix, array)
     count = fields.integer(1, min(16, len(array) ** 2 // 3)).on("count", count)
-    search, angles = (
-        _Search(values, array, family, fields.instance(bool).on("noise", noise)),
-        np.empty(0),
-    )
+    search = _Search(values, array, family, fields.instance(bool).on("noise", noise))
+    angles = np.empty(0)
     for _ in range(count):
         angles = search.extended(angles)
     powers, residual = search.solve(angles)

@@ -138,10 +138,8 @@ def rank_models(
             "Judge by Ψ and CMD, or give more samples."
         )
     histogram = PdfDistance(snr_db, _HELD_OUT, bins=min(40, max(2, math.isqrt(len(held_out)))))
-    target, wanted = (
-        sample_covariance(held_out),
-        Distribution.of(own := capacity.per_trial(held_out)),
-    )
+    target = sample_covariance(held_out)
+    wanted = Distribution.of(own := capacity.per_trial(held_out))
     views = {_HELD_OUT: (own, beamspace_powers(held_out))}
 
     def judge(name: str, covariance: Array, draws: Array) -> dict[str, float]:

@@ -141,10 +141,8 @@ class ChannelGenerator(Component, ABC):
         one: Link | Cell = many[0] if many else LINK_OR_CELL.on("link", link)
         shape = (len(many), size, *one.shape)[not many :]
         remedy = "Draw it in parts, or use a Scenario, which keeps only summaries"
-        channels, seed = (
-            room_for("The sample", shape, precision, remedy, out),
-            streams.root_seed(rng),
-        )
+        channels = room_for("The sample", shape, precision, remedy, out)
+        seed = streams.root_seed(rng)
         if many or isinstance(one, Cell):
             several: Any = many or one
             lists.fill(self, several, channels, seed, supplies(self, "draw_links", *_DEFINING))

@@ -59,9 +59,9 @@ class _Block(NamedTuple):
         """Return the factor of each link's power."""
         if isinstance(self.links, LinkTable):
             return np.ones(len(self.links))
-        packed = isinstance(self.links, TracedLinks)
-        gain_db = self.links.gain_db if packed else np.array([each.gain_db for each in self.links])  # type: ignore[attr-defined]
-        return np.asarray(10 ** (gain_db / 10))
+        if isinstance(self.links, TracedLinks):
+            return np.asarray(10 ** (self.links.gain_db / 10))
+        return np.asarray(10 ** (np.array([each.gain_db for each in self.links]) / 10))
 
     def write(self, out: Array, values: Array, factors: Array, first: int = 0) -> None:
         """Put each link's values, times its factor, in its place in `out`."""
@@ -129,11 +129,8 @@ def realisation(
         if block.alike and not any(link.beam_squint for link in LinkTable(block.links).distinct):
             fading = block.at_once(model, "realize_links", size, rng, dtype)
         if fading is None:
-            own = zip(
-                each(block.links, lambda link: one(link, rng), block.places),
-                block.places,
-                strict=True,
-            )
+            fadings = each(block.links, lambda link: one(link, rng), block.places)
+            own = zip(fadings, block.places, strict=True)
             found[first] = [p for fading, i in own for p in fading.layout.moved(starts[[i]])]
             return
         wanted = (len(block.links), size), LinkTable(block.links).shape

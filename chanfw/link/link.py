@@ -48,12 +48,9 @@ def spectra_at_a_distance(clusters: Sequence[Cluster]) -> list[AngularSpectrum]:
     """Return the clusters' spectra that are near."""
     own = () if isinstance(clusters, ClusterTable) else clusters
     spectra = [each for cluster in own for each in (cluster.arrival, cluster.departure)]
-    unsure = set(filter(may_be_near, set(map(type, spectra))))
-    return (
-        [each for each in spectra if each and type(each) in unsure and is_near(each)]
-        if unsure
-        else []
-    )
+    if not (unsure := set(filter(may_be_near, set(map(type, spectra))))):
+        return []
+    return [each for each in spectra if each and type(each) in unsure and is_near(each)]
 
 
 def are_bare(clusters: Sequence[Cluster], end: str) -> list[bool]:
@@ -194,27 +191,16 @@ class Link(Component):
 
     def __attrs_post_init__(self) -> None:
         len(self.tx), len(self.rx)
-        tabled = type(self.clusters) is not tuple
-        if not (
-            column(self.clusters, "power").any() if tabled else any(c.power for c in self.clusters)
-        ):
+        listed = self.clusters if type(self.clusters) is tuple else ()  # a table makes none here
+        if not any([each.power for each in listed] or column(self.clusters, "power")):
             raise ChanfwError(
                 "The power of Link.clusters is all zeros. Give at least one positive power."
             )
-        own = (
-            self.carrier_hz
-            or self.beam_squint
-            or self.line_of_sight
-            or (
-                not tabled
-                and any(
-                    hasattr(s, "_holds_distances")
-                    for c in self.clusters
-                    for s in (c.arrival, c.departure)
-                )
-            )
-        )
-        if own or getattr(self.tx, "carrier_hz", None) or getattr(self.rx, "carrier_hz", None):
+        # Links are made by the thousand, and most have no carrier that could differ.
+        spectra = (each for cluster in listed for each in (cluster.arrival, cluster.departure))
+        near = self.line_of_sight or any(hasattr(each, "_holds_distances") for each in spectra)
+        mounted = getattr(self.tx, "carrier_hz", None) or getattr(self.rx, "carrier_hz", None)
+        if near or mounted or self.carrier_hz or self.beam_squint:
             self._check_carriers()
 
     def _check_carriers(self) -> None:

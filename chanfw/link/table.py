@@ -52,13 +52,9 @@ class LinkTable(Sequence[Link]):
     @classmethod
     def of(cls, links: Sequence[Link]) -> "LinkTable | None":
         """Return some links as a table, if they are alike."""
-        return (
-            links
-            if isinstance(links, LinkTable)
-            else cls(links)
-            if len(alike(links)) == 1
-            else None
-        )
+        if isinstance(links, LinkTable):
+            return links
+        return cls(links) if len(alike(links)) == 1 else None
 
     @override
     def __len__(self) -> int:

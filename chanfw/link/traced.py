@@ -162,11 +162,8 @@ def link_from_paths(
     check_keywords(link_from_paths, options, Link)
     given = gains
     with contextlib.suppress(ValueError, TypeError):  # what is no array of numbers is refused next
-        given = (
-            np.ma.filled(np.ma.asarray(gains), 0)
-            if np.ma.is_masked(np.ma.asarray(gains))
-            else gains
-        )
+        if np.ma.is_masked(np.ma.asarray(gains)):
+            given = np.ma.filled(np.ma.asarray(gains), 0)
     values = np.atleast_1d(fields.array(None, complex).on("gains", given))
     if (polarised := values.ndim > 2) and (values.ndim > 4 or values.shape[-2:] != (2, 2)):
         raise ChanfwError(

@@ -65,7 +65,8 @@ class Draws:
     def of(cls, channels: ArrayLike) -> "Draws":
         """Wrap given matrices of shape (..., rx, tx), flattening the leading axes."""
         values = as_channels("channels", channels)
-        given = _Given(values.reshape(-1, *values.shape[-2:]))
+        rounded = np.asarray(channels).dtype.char in "fF"
+        given = _Given(values.reshape(-1, *values.shape[-2:]), rounded)
         return cls(given, len(given.channels), np.random.default_rng, values.dtype)
 
     @lazy
@@ -145,7 +146,14 @@ class Draws:
 
     def precise(self, snr: float) -> "Draws":
         """Return these draws, in double precision if at this SNR rounding would add channels."""
-        if snr * _power(self._sampler) <= _LOUD[self._dtype.char]:
+        level = snr * _power(self._sampler)
+        rounded = isinstance(self._sampler, _Given) and self._sampler.rounded and level > _LOUD["F"]
+        if rounded and (self.eigenvalues[:, -1] < 1e-12 * self.eigenvalues[:, 0]).any():
+            warn(
+                "channels are of low rank and in single precision, whose rounding adds channels at "
+                "an SNR over 90 dB. Draw them with dtype=complex128."
+            )
+        if level <= _LOUD[self._dtype.char]:
             return self
         if self._dtype == np.complex64:
             return self._double.precise(snr)
@@ -236,8 +244,9 @@ class Draws:
 class _Given:
     mode_powers, delays_s, fades = None, np.zeros(1), True
 
-    def __init__(self, channels: Array) -> None:
+    def __init__(self, channels: Array, rounded: bool) -> None:
         self.channels, self.shape = channels, channels.shape[1:]
+        self.rounded = rounded  # whether they came in single precision
 
     def draw(self, size: int, rng: object, dtype: DTypeLike) -> Array:
         return self.channels.astype(dtype, copy=False)

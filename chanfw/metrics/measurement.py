@@ -170,10 +170,8 @@ class OfCovariance(Measurement):
         def value(without: int | None) -> float:
             return self._value(tally.mean(without), reference and reference.mean(without))
 
-        whole, counts = (
-            value(None),
-            max((each.counts for each in (tally, reference) if each), key=len),
-        )
+        whole = value(None)
+        counts = max((each.counts for each in (tally, reference) if each), key=len)
         if len(counts) == 1:
             return Estimate(whole, 0.0, "exact")
         if len(groups := np.flatnonzero(counts).tolist()) < 2:

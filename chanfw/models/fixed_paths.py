@@ -153,11 +153,8 @@ class _PreparedPaths(PreparedModel):
     def waves(self) -> tuple[Wave, ...]:
         found = []
         for row, tap in enumerate(self._table.rows.tap.tolist()):
-            squint = (
-                self._squint(self._paths.rows(slice(row, row + 1)))
-                if self.link.beam_squint
-                else None
-            )
+            own = slice(row, row + 1)
+            squint = self._squint(self._paths.rows(own)) if self.link.beam_squint else None
             squint = squint and squint.then(operator.methodcaller("squeeze", 1))
             found.append(Wave(self._matrices[row], float(self._paths.shift[row, 0]), tap, squint))
         return tuple(found)

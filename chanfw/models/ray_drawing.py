@@ -148,13 +148,14 @@ class RayDrawing:
 
 def _from_angles(angles: Array, shape: Any, even: Array | None, rng: np.random.Generator) -> Array:
     """Pick each ray's azimuth and elevation among its row's, of shape (rows, 2, n)."""
-    count, first = angles.shape[2], rng.random(shape) if even is None else even
-    second = first if count == 1 else rng.random(shape) if even is None else stratified(shape, rng)
+    first = second = rng.random(shape) if even is None else even
+    if (count := angles.shape[2]) > 1:
+        second = rng.random(shape) if even is None else stratified(shape, rng)
     starts = (np.arange(len(angles)) * count).repeat(shape[0] // len(angles))[:, None]
-    around, up = (
-        phasor(angles[:, axis] * (0.5 / np.pi)).take(
-            starts + np.minimum((own * count).astype(int), count - 1)
-        )
-        for axis, own in enumerate((first, second))
-    )
+
+    def picked(axis: int, uniform: Array) -> Array:
+        index = starts + np.minimum((uniform * count).astype(int), count - 1)
+        return np.asarray(phasor(angles[:, axis] * (0.5 / np.pi)).take(index))
+
+    around, up = picked(0, first), picked(1, second)
     return np.stack([around.real * up.real, around.imag * up.real, up.imag])

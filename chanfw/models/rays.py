@@ -162,11 +162,8 @@ class PreparedRays(PreparedModel):
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
         parts, (rx, tx) = self._drawing.parts(size, rng, dtype), self.shape
         # A cluster with no spectrum at either end has no rays: its antennas all fade apart.
-        motion = (
-            Motion(self._ends, Tap(0, (Cluster(),), np.ones(1)))
-            if self._white.any() and self.link.moving
-            else None
-        )
+        moving = self._white.any() and self.link.moving
+        motion = Motion(self._ends, Tap(0, (Cluster(),), np.ones(1))) if moving else None
         check_realization((self._white.sum(), size, rx * tx, SINUSOIDS if motion else 1))
         for tap, power in zip(self._rows.tap[self._white], self._powers[self._white], strict=True):
             mixer = Mixer(white_modes(self.shape, power), self.shape)

@@ -22,10 +22,8 @@ def eigenmodes(matrix: Array, *, complete: bool = False) -> tuple[Array, Array]:
         if not np.ptp(matrix.diagonal().real) and matrix[0, 0].real > 0:
             return matrix.diagonal().real, unit_matrix(len(matrix))
         order = np.argsort(-matrix.diagonal().real, kind="stable")
-        values, vectors = (
-            matrix.diagonal().real[order],
-            np.eye(len(matrix), dtype=complex)[:, order],
-        )
+        values = matrix.diagonal().real[order]
+        vectors = np.eye(len(matrix), dtype=complex)[:, order]
     else:
         values, vectors = _eigh(matrix)
         values, vectors = values[::-1], vectors[:, ::-1]

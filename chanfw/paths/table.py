@@ -69,11 +69,9 @@ class PathTable(NamedTuple):
 
         def taken(values: Array) -> Array:
             chosen = values[..., own, :] if isinstance(own, slice) else values.take(own, axis=-2)
-            return (
-                chosen.reshape(*chosen.shape[: values.ndim - 1], -1)
-                if chosen.ndim > values.ndim
-                else chosen
-            )
+            if chosen.ndim == values.ndim:
+                return chosen
+            return chosen.reshape(*chosen.shape[: values.ndim - 1], -1)
 
         seen = tuple(map(taken, self.seen))
         return self._replace(seen=seen, gains=taken(self.gains), shift=taken(self.shift))

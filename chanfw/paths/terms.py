@@ -103,10 +103,8 @@ def terms(
         return Terms(
             link, tap, powers.ravel(), tuple(s if s is None else s[:, 0] for s in (rx, tx))
         )
-    down, across = (
-        np.atleast_2d(mean_gains(rx, 2))[:, :, None],
-        np.atleast_2d(mean_gains(tx, 2))[:, None],
-    )
+    down = np.atleast_2d(mean_gains(rx, 2))[:, :, None]
+    across = np.atleast_2d(mean_gains(tx, 2))[:, None]
     received = sum_by(powers * down * across, group)
     own = received > 1e-250
     own[:, 0, 0] = True  # so that every link has a term
@@ -139,11 +137,8 @@ def covariances(
                 np.zeros((len(own), place[1].max() + 1, n * n), complex) for n in (columns, rows)
             )
             left[place], right[place] = tx.reshape(len(tx), -1), rx.reshape(len(rx), -1)
-            total = (
-                (left.swapaxes(1, 2) @ right)
-                .reshape(-1, columns, columns, rows, rows)
-                .swapaxes(2, 3)
-            )
+            products = left.swapaxes(1, 2) @ right
+            total = products.reshape(-1, columns, columns, rows, rows).swapaxes(2, 3)
         total = np.asarray(total, complex).reshape(len(own), rows * columns, -1)
         if len((direct := direct_waves(own))[0]):
             means = stacked(direct[1])

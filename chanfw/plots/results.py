@@ -147,10 +147,8 @@ def _by_sweep(results: Outcome, axes: Any, metric: str, x: str, along: int, log:
         floor = grids[0][grids[0] > 0].min(initial=1) / 10 if log else -np.inf
         rows = (np.moveaxis(grid, along, -1).reshape(len(curves), -1)[:, order] for grid in grids)
         for index, (fixed, value, error, bound) in enumerate(zip(curves, *rows, strict=True)):
-            colour, seen = (
-                colours[index if len(curves) > 1 else number],
-                np.where(bound, np.nan, value),
-            )
+            colour = colours[index if len(curves) > 1 else number]
+            seen = np.where(bound, np.nan, value)
             style, half = marker + _STYLES[number % 4], np.nan_to_num(Z95 * error, posinf=0)
             axes.plot(places, seen, style, color=colour, label=_legend(results, model, fixed), ms=4)
             low = np.maximum(seen - half, floor)

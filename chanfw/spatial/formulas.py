@@ -94,10 +94,8 @@ def moment_series(spectrum: AngularSpectrum, spacing: ArrayLike, order: int = 4)
     """
     order = fields.integer(0, 40).on("order", order)
     offset, weight = _planar(spectrum).offsets(2 * order)
-    mean, phase = (
-        math.radians(spectrum.circular_mean_deg),
-        2 * np.pi * _SPACING.on("spacing", spacing),
-    )
+    mean = math.radians(spectrum.circular_mean_deg)
+    phase = 2 * np.pi * _SPACING.on("spacing", spacing)
     terms = [weight @ offset**n / math.factorial(n) for n in range(order + 1)]
     series = np.polynomial.polynomial.polyval(1j * phase * math.cos(mean), terms)
     return np.asarray(np.exp(1j * phase * math.sin(mean)) * series)
@@ -114,10 +112,8 @@ def two_cluster_correlation(
     The widths Δ are full widths. The weights follow them (thesis (3.37)), or `powers` (3.42).
     Equal clusters at ±φ give Zhao and Loyka's (22).
     """
-    means, widths = (
-        fields.array(1).on("means_deg", means_deg),
-        fields.array(1, low=0).on("widths_deg", widths_deg),
-    )
+    means = fields.array(1).on("means_deg", means_deg)
+    widths = fields.array(1, low=0).on("widths_deg", widths_deg)
     if not len(means) == len(widths) == 2:
         raise ChanfwError(
             f"means_deg has {len(means)} values and widths_deg {len(widths)}. Give two each."

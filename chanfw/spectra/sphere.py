@@ -159,10 +159,8 @@ class Sphere(Angles):
         _, rows, widths = cubature.gauss_nodes(cubature.with_cuts(bands, np.sort(heights)), up)
         order, found, count = np.argsort(rows), list[list[Array]](), 0
         for part in (order[each] for each in blocks(len(rows), 256)):
-            strips, shares = (
-                self._parallels(rows[part])[0],
-                widths[part] * np.cos(rows[part]) / total,
-            )
+            strips = self._parallels(rows[part])[0]
+            shares = widths[part] * np.cos(rows[part]) / total
             along = functools.partial(self._along, rows[part])
             strips = cubature.merged(along, strips, _ALONG / 100)
             strips = strips.only(strips.mass * shares[strips.row] > _NEGLIGIBLE / 100)

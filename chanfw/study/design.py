@@ -100,10 +100,8 @@ def maximise(
     for count in (fields.integer(3, limits.SWEEP_POINTS).on("points", points), 11, 11):
         grid = np.linspace(low, high, count)
         index = int(np.nanargmax(scenario.sweep({parameter: grid}).run(trials, rng=seed).value()))
-        best, low, high = (
-            float(grid[index]),
-            grid[max(0, index - 1)],
-            grid[min(count - 1, index + 1)],
-        )
+        best = float(grid[index])
+        low = grid[max(0, index - 1)]
+        high = grid[min(count - 1, index + 1)]
     final = scenario.sweep({parameter: [best]}).run(trials, rng=seed + 1)
     return Optimum(best, float(final.value()[0]), float(final.stderr()[0]))

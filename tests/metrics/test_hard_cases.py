@@ -152,6 +152,15 @@ def test_rounding_adds_no_channel_in_single_precision(metric, gain_db):
     assert study.run(20, rng=1, dtype="complex64").value() == pytest.approx(np.log2(5e16), abs=1e-3)
 
 
+@pytest.mark.parametrize("metric", [cf.Capacity(150), cf.WaterFillingCapacity(150)], ids=repr)
+def test_rounding_in_given_matrices_is_told_where_it_adds_channels(metric):
+    link = cf.link_from_paths(cf.ULA(3), cf.ULA(5), [1], 0, 17, -42)
+    with pytest.warns(cf.ChanfwWarning, match="single precision"):
+        metric.per_trial(cf.FixedPaths().sample(link, 2, dtype="complex64"))
+    full = cf.complex_normal((50, 5, 3), rng=1)
+    assert metric.per_trial(full.astype("complex64")) == pytest.approx(metric.per_trial(full))
+
+
 def test_rounding_in_double_precision_is_told():
     with pytest.warns(cf.ChanfwWarning, match="rounding may outweigh"):
         run(cf.Link(ONE, ONE, gain_db=150), cf.Capacity(150), trials=10)

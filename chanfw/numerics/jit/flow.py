@@ -54,10 +54,8 @@ def when(condition: Vector) -> Iterator[None]:
 def loop(first: Any, second: Any = None, step: Any = 1) -> Iterator[Any]:
     """Count upwards as `range` does. The body is traced once."""
     start, stop = (0, first) if second is None else (first, second)
-    counter, (test, inside, after) = (
-        Variable(constant(start, "i8")),
-        (listing.new_name() for _ in "123"),
-    )
+    counter = Variable(constant(start, "i8"))
+    test, inside, after = (listing.new_name() for _ in "123")
     _enter(test, f"label {test}")
     index = counter.value
     _enter(inside, f"{index < stop}, label {inside}, label {after}")
