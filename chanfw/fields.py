@@ -221,11 +221,8 @@ def array(
     """Accept finite numbers with `ndim` axes (`None`: any), and store a read-only copy."""
 
     def convert(name: str, value: Any) -> NDArray[Any]:
-        for each in (
-            value
-            if isinstance(value, list | tuple) and value and hasattr(value[0], "mask")
-            else [value]
-        ):
+        rows = isinstance(value, list | tuple) and value and hasattr(value[0], "mask")
+        for each in value if rows else [value]:
             if hasattr(each, "mask") and np.ma.is_masked(each):
                 raise ChanfwError(
                     f"{name} has masked values, which would be used as they are. Leave them out, "
@@ -243,7 +240,8 @@ def array(
             raise ChanfwError(f"{name} is empty. Give at least one value.")
         if ndim is not None and values.ndim != ndim:
             raise ChanfwError(f"{name} has shape {values.shape}. Give a {ndim}-D array.")
-        bad = ~np.isfinite(values) | (values.real < low)
+        bad = ~np.isfinite(values)
+        bad = bad if low == -math.inf else bad | (values.real < low)
         if bad.any():
             index = [int(i) for i in np.argwhere(bad)[0]]
             allowed = _range_text(low, math.inf, -math.inf, math.inf)

@@ -31,7 +31,7 @@ def turn_of(array: object) -> Array | None:
         if degrees:
             cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
             step = np.eye(3)
-            step[[i, i, j, j], [i, j, i, j]] = cosine, -sine, sine, cosine
+            step[i, i], step[i, j], step[j, i], step[j, j] = cosine, -sine, sine, cosine
             turn = step if turn is None else turn @ step
     return turn
 
