@@ -1,8 +1,5 @@
 """The antennas of 3GPP TR 38.901, 7.3."""
 
-import functools
-import math
-
 import attrs
 import numpy as np
 from typing_extensions import override
@@ -71,34 +68,24 @@ class Panel(cf.ArrayGeometry):
         len(self)  # checks the count and the aperture
 
     @property
-    def _counts(self) -> tuple[int, ...]:
+    def _indices(self) -> np.ndarray:
         slants = len(_SLANTS[self.polarisation])
-        return self.panel_columns, self.panel_rows, slants, self.columns, self.rows
+        count = self.panel_columns * self.panel_rows * slants * self.columns * self.rows
+        _COUNT.on("The element count of Panel", count)
+        return np.indices(
+            (self.panel_columns, self.panel_rows, slants, self.columns, self.rows)
+        ).reshape(5, -1)
 
     @property
     @override
     def positions(self) -> np.ndarray:
         """The elements' places before any rotation."""
-        lengths = self.spacing, self.vertical_spacing, self.gap, self.vertical_gap
-        return _elements(self._counts, *lengths).copy()
+        panel_column, panel_row, _, column, row = self._indices
+        y = (panel_column * self.columns + column) * self.spacing + panel_column * self.gap
+        z = (panel_row * self.rows + row) * self.vertical_spacing + panel_row * self.vertical_gap
+        return np.stack([0 * y, y - y.mean(), z.mean() - z], axis=1)
 
     @property
     def slant_deg(self) -> np.ndarray:
         """Each element's polarisation."""
-        each = np.repeat(_SLANTS[self.polarisation], self.rows * self.columns)
-        return np.tile(each, self.panel_rows * self.panel_columns)
-
-
-@functools.lru_cache(maxsize=16)  # a scene has thousands of panels that differ by a turn
-def _elements(
-    counts: tuple[int, ...],
-    spacing: float,
-    vertical_spacing: float,
-    gap: float,
-    vertical_gap: float,
-) -> np.ndarray:
-    _COUNT.on("The element count of Panel", math.prod(counts))
-    panel_column, panel_row, _, column, row = np.indices(counts).reshape(5, -1)
-    y = (panel_column * counts[3] + column) * spacing + panel_column * gap
-    z = (panel_row * counts[4] + row) * vertical_spacing + panel_row * vertical_gap
-    return np.stack([0 * y, y - y.mean(), z.mean() - z], axis=1)
+        return np.asarray(np.array(_SLANTS[self.polarisation])[self._indices[2]])
