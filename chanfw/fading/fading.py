@@ -175,10 +175,10 @@ class Fading:
                     f"frequencies_hz reaches only {reach:g}, over which this channel is flat. It "
                     "is in Hz: write 20 MHz as 20e6."
                 )
-        lowest, carrier = frequencies.min(initial=math.inf), self.layout.carrier_hz
-        carrier = self.squint.carrier_hz if self.squint else carrier
+        lowest, squint = frequencies.min(initial=math.inf), self.squint
+        carrier = squint.carrier_hz if squint else self.layout.carrier_hz
         beyond = carrier / 2 if carrier else max(_RADIO_HZ, 2 * (reach - lowest))
-        if beyond <= lowest < math.inf and (self.squint or self.delays_s.any()):
+        if beyond <= lowest < math.inf and (squint or self.delays_s.any()):
             warn(
                 f"frequencies_hz starts at {lowest:g}, which looks like a radio frequency. Give "
                 "offsets from the carrier, such as -10e6 to 10e6."

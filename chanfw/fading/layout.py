@@ -214,7 +214,7 @@ class Layout:
         for own in self.placed:
             sides = zip(change.factors, self.shape, own.lines.shape, strict=True)
             if not any(np.ndim(factor) and part < whole for factor, whole, part in sides):
-                block = change.within(*own.links(slice(0, 1)).places()[0][1:])
+                block = change.within(*Placed(own.lines, own.starts[:1]).places()[0][1:])
                 placed.append(own._replace(lines=own.lines.changed(block, own.lines.shape)))
                 continue
             for one in own.each():
@@ -264,10 +264,10 @@ class Layout:
             apart = all(own.lines.size == each for own in placed)
             return [own.starts[:, 0] // each for own in placed] if apart else []
         corners = [own.starts[:, 1:].sum(axis=1) for own in placed]
-        blocks = {
+        taken = {
             (c, own.lines.shape) for own, each in zip(placed, corners, strict=True) for c in each
         }
-        apart = sum(math.prod(shape) for _, shape in blocks) == math.prod(self.shape)
+        apart = sum(math.prod(shape) for _, shape in taken) == math.prod(self.shape)
         firsts = np.unique(np.concatenate(corners))
         return [np.searchsorted(firsts, own) for own in corners] if self.of and apart else []
 

@@ -38,7 +38,7 @@ from chanfw.generators.prepared import (
     watching_estimates,
 )
 from chanfw.link.cell import LINK_OR_CELL, Cell, checked_list
-from chanfw.link.link import Link, carriers
+from chanfw.link.link import Link, stated_carrier
 from chanfw.numerics import backend, streams
 from chanfw.numerics.backend import for_each, single_blas
 from chanfw.numerics.streams import Seed, sample_parts
@@ -252,7 +252,7 @@ def _carrier_of(given: Any) -> float | None:
     """Return the carrier that a link, or the first of several, states in any of its parts."""
     while not isinstance(given, Link):
         given = given.links[0] if isinstance(given, Cell) else given[0]
-    return next(iter(carriers(given).values()), None)
+    return stated_carrier(given)
 
 
 @one_call()

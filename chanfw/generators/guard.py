@@ -11,13 +11,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from chanfw.base import ChanfwError, Memo, UnsupportedLinkError
+from chanfw.base import ChanfwError, UnsupportedLinkError
 from chanfw.base.members import written_members
 from chanfw.fading.fading import Fading
 from chanfw.generators.prepared import Changed, PreparedModel
 from chanfw.link.link import Link, are_bare
 from chanfw.link.squint import Squint
-from chanfw.link.table import LinkTable
+from chanfw.link.table import LinkTable, without_gain
 from chanfw.link.views import End
 from chanfw.numerics.sandwich import Sandwich
 
@@ -61,9 +61,6 @@ def _refuse(model: object, part: str, remedy: str) -> None:
         )
 
 
-_without: Memo[Link] = Memo(lambda link, squint: link.replace(gain_db=0, beam_squint=squint), 64)
-
-
 def check_handled(model: object, link: Link | LinkTable) -> None:
     """Refuse the parts of a link, or of a table's links, that a model does not know."""
     if link.polarisation_matrices:
@@ -78,7 +75,7 @@ def simplified(model: object, link: Link) -> Link:
     """Return the link that a model's members get, or refuse it."""
     check_handled(model, link)
     squint = link.beam_squint and handles(type(model), "beam_squint")  # type: ignore[arg-type]
-    return _without(link, squint) if link.gain_db or squint != link.beam_squint else link
+    return without_gain(link, squint) if link.gain_db or squint != link.beam_squint else link
 
 
 def _at_carrier_alone(model: str, *_: Any) -> NoReturn:

@@ -61,9 +61,7 @@ def _link(
         return None
     paths, level_db = found
     level = level_db if fields.instance(bool).on("absolute", absolute) else None
-    link: Link = traced_links(tx, rx, paths, np.array([len(paths)]), level, line_of_sight, options)[
-        0
-    ]
+    (link,) = traced_links(tx, rx, paths, np.array([len(paths)]), level, line_of_sight, options)
     return link
 
 

@@ -25,7 +25,7 @@ from chanfw.numerics.phasors import unit_vectors
 from chanfw.spatial.integrals import by_density
 from chanfw.spatial.matrix import METHOD
 from chanfw.spatial.series import by_polarisation, coupled
-from chanfw.spectra.angles import angles_of, is_near, may_be_near, same_carriers
+from chanfw.spectra.angles import angles_of, near_ones, same_carriers
 from chanfw.spectra.base import AngularSpectrum
 from chanfw.spectra.mixture import Mixture
 
@@ -47,10 +47,7 @@ def column(clusters: Sequence[Cluster], name: str) -> Array:
 def spectra_at_a_distance(clusters: Sequence[Cluster]) -> list[AngularSpectrum]:
     """Return the clusters' spectra that are near."""
     own = () if isinstance(clusters, ClusterTable) else clusters
-    spectra = [each for cluster in own for each in (cluster.arrival, cluster.departure)]
-    if not (unsure := set(filter(may_be_near, set(map(type, spectra))))):
-        return []
-    return [each for each in spectra if each and type(each) in unsure and is_near(each)]
+    return near_ones([each for cluster in own for each in (cluster.arrival, cluster.departure)])
 
 
 def are_bare(clusters: Sequence[Cluster], end: str) -> list[bool]:
@@ -204,15 +201,11 @@ class Link(Component):
             self._check_carriers()
 
     def _check_carriers(self) -> None:
-        if self.beam_squint and not carriers(self):
+        stated = _carriers(self)
+        if self.beam_squint and not stated:
             raise ChanfwError("Link.beam_squint needs a carrier. Give carrier_hz too.")
-        same_carriers(
-            carriers(self),
-            spectra_at_a_distance(self.clusters),
-            self.tx,
-            self.rx,
-            self.line_of_sight,
-        )
+        near = spectra_at_a_distance(self.clusters)
+        same_carriers(stated, near, self.tx, self.rx, self.line_of_sight)
 
     @override
     def replace(self, **changes: Any) -> Self:
@@ -285,7 +278,7 @@ class Link(Component):
     @property
     def squint_carrier_hz(self) -> float | None:
         """With beam squint, the carrier: the link's own, or else that of a part."""
-        return next(iter(carriers(self).values()), None) if self.beam_squint else None
+        return stated_carrier(self) if self.beam_squint else None
 
     @derived_from_fields
     def near(self) -> bool:
@@ -395,8 +388,13 @@ class Link(Component):
         def __attrs_init__(self, *values: Any) -> None: ...
 
 
-def carriers(link: Link) -> dict[str, float]:
+def _carriers(link: Link) -> dict[str, float]:
     """Return the carriers that a link, its arrays and its line of sight state, by their names."""
     parts = {"": link, "tx.": link.tx, "rx.": link.rx, "line_of_sight.": link.line_of_sight}
     each = ((name, getattr(part, "carrier_hz", None)) for name, part in parts.items())
     return {f"Link.{name}carrier_hz": hertz for name, hertz in each if hertz}
+
+
+def stated_carrier(link: Link) -> float | None:
+    """Return the link's own carrier, or else that of a part."""
+    return next(iter(_carriers(link).values()), None)

@@ -24,7 +24,9 @@ from chanfw.numerics.phasors import unit_vectors
 _SIGHT = attrgetter(*(field.name for field in attrs.fields(LineOfSight)[:5]))
 
 _UNTURNED = np.eye(3)
-without_gain: Memo[Link] = Memo(lambda link: link.replace(gain_db=0), 64)
+without_gain: Memo[Link] = Memo(
+    lambda link, squint: link.replace(gain_db=0, beam_squint=squint), 64
+)
 
 
 class Rows(NamedTuple):
@@ -63,7 +65,8 @@ class LinkTable(Sequence[Link]):
     @override
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, slice):
-            return without_gain(link) if (link := self.given[index]).gain_db else link
+            link = self.given[index]
+            return without_gain(link, link.beam_squint) if link.gain_db else link
         if (own := range(len(self))[index]) == range(len(self)):
             return self
         return LinkTable(self.given[index]) if own else ()

@@ -143,10 +143,7 @@ class _PreparedPaths(PreparedModel):
         self._matrices = self._paths.matrices()
 
     def _squint(self, paths: PathTable) -> Squint | None:
-        carrier = self.link.squint_carrier_hz
-        return Squint.across(
-            self._table.ends, functools.partial(paths.at_offsets, carrier or 1), carrier
-        )
+        return paths.squint(self._table.ends, self.link.squint_carrier_hz)
 
     @lazy
     @override

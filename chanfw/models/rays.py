@@ -1,6 +1,5 @@
 """The geometric model: a sum of plane waves."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
@@ -23,7 +22,6 @@ from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link, terms_of
 from chanfw.link.motion import Doppler, Motion
-from chanfw.link.squint import Squint
 from chanfw.link.table import LinkTable
 from chanfw.link.views import Tap
 from chanfw.models.ray_drawing import RayDrawing
@@ -153,9 +151,7 @@ class PreparedRays(PreparedModel):
                 paths = self._drawing.paths(
                     np.array([row]), part.stop - part.start, rng, dtype, timed=False
                 )
-                squint = Squint.across(
-                    self._ends, functools.partial(paths.at_offsets, carrier or 1), carrier
-                )
+                squint = paths.squint(self._ends, carrier)
                 yield Taps(delay, paths.matrices(), part.start, squint).changed(_as_one_tap)
 
     @override

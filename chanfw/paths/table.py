@@ -1,5 +1,6 @@
 """Rays as arrays, and the one place where they are steered, weighted and summed."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from chanfw.base import Array
 from chanfw.fading.lines import Part
 from chanfw.fading.sinusoids import Waves
 from chanfw.link.doppler import shifts_of
+from chanfw.link.squint import Squint
 from chanfw.link.table import EndTable, LinkTable
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import unit_vectors
@@ -123,8 +125,11 @@ class PathTable(NamedTuple):
             return np.asarray(compiled.sum_rays(places, directions, self.gains[0, 0]))
         return self.waves().sums().reshape(-1, *self.shape)
 
-    def at_offsets(self, carrier_hz: float, offsets_hz: Array) -> Array:
-        """Return them at offsets from a carrier, along a new first axis."""
+    def squint(self, ends: Sequence[Any], carrier_hz: float | None) -> Squint | None:
+        """Return the `matrices` at offsets from a carrier, if there is one to squint about."""
+        return Squint.across(ends, functools.partial(self._at_offsets, carrier_hz or 1), carrier_hz)
+
+    def _at_offsets(self, carrier_hz: float, offsets_hz: Array) -> Array:
         return np.stack([self._replace(scale=1 + f / carrier_hz).matrices() for f in offsets_hz])
 
     def by_tap(self, batch: Array, tap: Array) -> Iterator[Part]:

@@ -11,7 +11,7 @@ from chanfw.arrays.base import ArrayGeometry, is_same, modelled
 from chanfw.arrays.steering import Steering
 from chanfw.base import Array, ChanfwError, limits, one_call
 from chanfw.spatial.series import of_spectra
-from chanfw.spectra.angles import is_near, may_be_near, same_carriers
+from chanfw.spectra.angles import near_ones, same_carriers
 from chanfw.spectra.base import AngularSpectrum
 
 METHOD = fields.choice("exact", "quadrature", "small-angle")
@@ -54,12 +54,9 @@ def correlation(
             f"array[{index}] has {len(arrays[index])} elements, but array[0] has {size}. Give "
             "arrays of one size, or call once for each."
         )
-    if any(map(may_be_near, set(map(type, spectra)))):
-        hertz = getattr(arrays[0], "carrier_hz", None)
-        same_carriers(
-            {"array.carrier_hz": hertz} if hertz else {},
-            filter(is_near, spectra[:1] if len(starts) > 1 or not hertz else spectra),
-        )
+    hertz = getattr(arrays[0], "carrier_hz", None)
+    if near := near_ones(spectra[:1] if len(starts) > 1 or not hertz else spectra):
+        same_carriers({"array.carrier_hz": hertz} if hertz else {}, near)
     runs = itertools.pairwise([*starts, len(spectra)])
     stacks = [_stack(modelled(arrays[start]), spectra[start:stop], method) for start, stop in runs]
     matrices = stacks[0] if len(stacks) == 1 else np.concatenate(stacks)

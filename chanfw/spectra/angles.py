@@ -214,7 +214,7 @@ def all_planar(spectra: Sequence[object]) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def may_be_near(cls: type) -> bool:
+def _may_be_near(cls: type) -> bool:
     """Tell whether a class is a plugin's, or one of the built-in spectra that hold distances."""
     own = cls.__module__.startswith("chanfw.")
     return cls is not type(None) and (not own or "_holds_distances" in vars(cls))
@@ -223,13 +223,18 @@ def may_be_near(cls: type) -> bool:
 def is_near(spectrum: object) -> bool:
     """Tell whether any source of a spectrum, which may be `None`, lies at a distance."""
     kind: type = type(spectrum)
-    return may_be_near(kind) and angles_of(spectrum).near
+    return _may_be_near(kind) and angles_of(spectrum).near
+
+
+def near_ones(spectra: Sequence[Any]) -> list[Any]:
+    """Return those of many spectra that are near. Their classes rule out most at once."""
+    unsure = any(map(_may_be_near, set(map(type, spectra))))
+    return list(filter(is_near, spectra)) if unsure else []
 
 
 def all_simple(spectra: Sequence[object]) -> bool:
     """Tell whether spectra are plane waves on the horizon."""
-    unsure = any(map(may_be_near, set(map(type, spectra))))
-    return all_planar(spectra) and not (unsure and any(map(is_near, spectra)))
+    return all_planar(spectra) and not near_ones(spectra)
 
 
 def coefficients_of(spectrum: Any, order: int) -> Array:
