@@ -3,6 +3,7 @@ from .arrays.base import ArrayGeometry as ArrayGeometry
 from .arrays.patterns import CosinePattern as CosinePattern, ElementPattern as ElementPattern
 from .arrays.positions import Positions as Positions
 from .arrays.steering import Steering as Steering
+from .arrays.turned import Turned as Turned
 from .arrays.uca import UCA as UCA
 from .arrays.ula import ULA as ULA
 from .arrays.upa import UPA as UPA
@@ -57,8 +58,16 @@ from .link.doppler import (
     JakesDoppler as JakesDoppler,
 )
 from .link.link import Link as Link
+from .link.network import Network as Network
 from .link.traced import link_from_paths as link_from_paths
 from .link.views import End as End, Tap as Tap, Term as Term, Wave as Wave
+from .metrics.allocation import (
+    fractional_powers_db as fractional_powers_db,
+    greedy_pilots as greedy_pilots,
+    noise_power_dbm as noise_power_dbm,
+    strongest_stations as strongest_stations,
+    user_centric_clusters as user_centric_clusters,
+)
 from .metrics.base import (
     CovarianceMetric as CovarianceMetric,
     Metric as Metric,
@@ -114,11 +123,22 @@ from .models.virtual import Virtual as Virtual
 from .models.weichselberger import Weichselberger as Weichselberger
 from .numerics.ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from .numerics.streams import complex_normal as complex_normal
+from .places.free_space import FreeSpace as FreeSpace
+from .places.layout import Layout as Layout, Propagation as Propagation
+from .places.links import LinkParameters as LinkParameters
+from .places.local_scattering import LocalScattering as LocalScattering
+from .places.nodes import (
+    Nodes as Nodes,
+    grid_positions as grid_positions,
+    random_positions as random_positions,
+    rectangular_wrap as rectangular_wrap,
+)
 from .plots.figures import (
     plot_beamspace as plot_beamspace,
     plot_correlation as plot_correlation,
     plot_spectrum as plot_spectrum,
 )
+from .plots.layouts import plot_layout as plot_layout
 from .spatial.formulas import (
     abdi_kaveh_correlation as abdi_kaveh_correlation,
     adjacent_correlation as adjacent_correlation,

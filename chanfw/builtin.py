@@ -6,6 +6,7 @@ import numpy as np
 
 import chanfw as cf
 from chanfw.fitting.models import replay_file
+from chanfw.places.layout import LayoutNetwork
 
 _CLASSES: dict[str, Any] = {
     "uniform": cf.Uniform,
@@ -26,9 +27,16 @@ _CLASSES: dict[str, Any] = {
     "uca": cf.UCA,
     "upa": cf.UPA,
     "positions": cf.Positions,
+    "turned": cf.Turned,
     "cosine-pattern": cf.CosinePattern,
     "link": cf.Link,
     "cell": cf.Cell,
+    "network": cf.Network,
+    "nodes": cf.Nodes,
+    "layout": cf.Layout,
+    "layout-network": LayoutNetwork,
+    "free-space": cf.FreeSpace,
+    "local-scattering": cf.LocalScattering,
     "cluster": cf.Cluster,
     "line-of-sight": cf.LineOfSight,
     "jakes-doppler": cf.JakesDoppler,
@@ -67,7 +75,20 @@ _CLASSES: dict[str, Any] = {
 def _examples() -> dict[str, dict[str, Any]]:
     """Return arguments for the components whose own `chanfw check` could not make them up."""
     rays = {"azimuth_deg": [-20, 10, 45], "powers": [1, 2, 0.5]}
+    nodes = cf.Nodes(cf.ULA(3), [[0, 0, 10], [100, 20, 10]])
+    layout = cf.Layout(nodes, cf.Nodes(cf.ULA(1), [[30, 40, 1.5]]))
     return {
+        "turned": {"array": cf.UPA(2, 2), "bearing_deg": 30},
+        "network": {"rows": [[cf.Link(cf.ULA(1), cf.ULA(3), arrival=cf.Laplacian(30, 10))]] * 2},
+        "nodes": nodes.parameters(),
+        "layout": layout.parameters(),
+        "layout-network": {"layout": layout, "propagation": cf.FreeSpace()},
+        "local-scattering": {
+            "gain_at_1m_db": -30,
+            "exponent": 3.5,
+            "spread_deg": 10,
+            "shadowing_db": 4,
+        },
         "discrete": rays,
         "tabulated": rays,
         "mixture": {"spectra": [cf.Laplacian(-20, 5), cf.Uniform(40, 10)], "powers": [2, 1]},

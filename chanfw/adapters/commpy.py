@@ -11,8 +11,8 @@ from chanfw.arrays.ula import ULA
 from chanfw.base import Array, ChanfwError, require
 from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.generators.prepared import wave_covariance
-from chanfw.link.cell import LINK_OR_CELL, Cell
 from chanfw.link.cluster import Cluster
+from chanfw.link.grid import LINK_OR_GRID, LinkGrid
 from chanfw.link.link import Link
 from chanfw.models.kronecker import Kronecker
 from chanfw.models.rician import Rician
@@ -39,13 +39,13 @@ class CommPyChannel(_Base):  # type: ignore[misc]
     def __init__(
         self,
         generator: ChannelGenerator,
-        link: Link | Cell,
+        link: Link | LinkGrid,
         *,
         vector_rate_hz: float | None = None,
         noise_std: float | None = None,
         rng: Seed = None,
     ) -> None:
-        rx, tx = LINK_OR_CELL.on("link", link).shape
+        rx, tx = LINK_OR_GRID.on("link", link).shape
         super().__init__(tx, rx, noise_std)
         self._source, self._sent = streams.generator(rng), 0
         self._rate = fields.rate(optional=True).on("vector_rate_hz", vector_rate_hz)
@@ -78,15 +78,20 @@ class CommPyChannel(_Base):  # type: ignore[misc]
         unit = fields.real(0.999, 1.001, hint="Scale the mean, R_tx and R_rx to a power of 1.")
         unit.on("The power of fading_param", math.prod(powers) + np.mean(abs(mean) ** 2))
         scattered = Kronecker(tx_matrix=tx / powers[0], rx_matrix=rx / powers[1])
-        bare = {"tx": ULA(self.nb_tx), "rx": ULA(self.nb_rx), "clusters": [Cluster()]}
+        bare: dict[str, Any] = {
+            "tx": ULA(self.nb_tx),
+            "rx": ULA(self.nb_rx),
+            "clusters": [Cluster()],
+        }
         link = self._link
-        if isinstance(link, Cell):
+        if isinstance(link, LinkGrid):
             if link.moving and self._rate:
                 raise ChanfwError("A cell's users have no one motion to keep. Give a Link instead.")
             link = link.links[0]
-        self._use(Rician(scattered, mean), link.replace(**bare, line_of_sight=None, gain_db=0))
+        bare |= {"gain_db": 0, "phase_deg": 0}
+        self._use(Rician(scattered, mean), link.replace(**bare, line_of_sight=None))
 
-    def _use(self, generator: ChannelGenerator, link: Link | Cell) -> None:
+    def _use(self, generator: ChannelGenerator, link: Link | LinkGrid) -> None:
         prepare(generator, link)  # a link that is refused changes nothing
         self._fading = generator.realize(link, rng=self._source) if self._rate else None
         self._generator, self._link = generator, link

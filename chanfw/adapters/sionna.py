@@ -12,7 +12,8 @@ from chanfw.base import ChanfwError, UnsupportedLinkError, limits, require, warn
 from chanfw.fading.fading import Fading
 from chanfw.generators.generator import ChannelGenerator, is_list
 from chanfw.generators.prepared import LINK
-from chanfw.link.cell import Cell, checked_list
+from chanfw.link.cell import checked_list
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
@@ -26,8 +27,12 @@ _torch = require("torch", "sionna")
 
 def _grid(given: Any) -> list[Sequence[Link]]:
     """Return a row of links for each receiver, with one from each transmitter."""
-    if isinstance(given, Cell):
-        rows = [given.links] if given.uplink else [[link] for link in given.links]
+    if isinstance(given, LinkGrid):
+        users = given.counts[1]
+        rows: Any = [
+            given.links[first : first + users] for first in range(0, len(given.links), users)
+        ]
+        rows = rows if given.uplink else list(zip(*rows, strict=True))
     elif is_list(given):
         items = list(given)
         rows = items if items and all(map(is_list, items)) else [items]
@@ -64,8 +69,8 @@ def _caller(*kinds: type) -> dict[str, Any]:
 class SionnaChannel(_Base):  # type: ignore[misc]
     """A generator and a link, for Sionna's `OFDMChannel` and `TimeChannel`.
 
-    For several transmitters or receivers, `link` is a `Cell`, a list with a link from each
-    transmitter, or such a list for each receiver. All links fade independently.
+    For several transmitters or receivers, `link` is a `Cell`, a `Network`, a list with a link from
+    each transmitter, or such a list for each receiver. All links fade independently.
 
     Each call draws new realisations, as Sionna's own models do. With `continuous`, they are kept
     and the clock runs on by `advance` time steps a call, or by as many as were asked for.
@@ -76,7 +81,7 @@ class SionnaChannel(_Base):  # type: ignore[misc]
     def __init__(
         self,
         generator: ChannelGenerator,
-        link: Link | Cell | Sequence[Link] | Sequence[Sequence[Link]],
+        link: Link | LinkGrid | Sequence[Link] | Sequence[Sequence[Link]],
         *,
         continuous: bool = False,
         advance: int | None = None,

@@ -15,6 +15,7 @@ SWEEP_POINTS = 100_000
 TRIALS = 10**12
 RAYS = 100_000
 DELAY_S = 0.1
+GAIN_DB = -600.0, 200.0  # the weakest amplitude still fits into single precision
 TABLE_BYTES = 2**30
 TABLE_CELLS = 200_000_000
 TEXT_CELLS = 20_000_000  # of a table, that are not plain numbers

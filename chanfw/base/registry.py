@@ -77,7 +77,8 @@ def _entry(name: Any, target: Any, makes: Any, distribution: str, example: Any) 
     if not (is_component and hasattr(makes, "kind") and callable(target)):
         raise ChanfwError(
             f"{name!r} is {brief(target)}, which is not a component. Register a subclass of "
-            "AngularSpectrum, ArrayGeometry, ChannelGenerator or Metric, or a function with makes=."
+            "AngularSpectrum, ArrayGeometry, ChannelGenerator, Metric or Propagation, or a "
+            "function with makes=."
         )
     if inspect.isabstract(target):
         missing = ", ".join(sorted(target.__abstractmethods__))

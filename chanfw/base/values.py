@@ -160,7 +160,8 @@ def stated(target: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
         if item is None and default is attrs.NOTHING:
             return True
         plain = isinstance(item, str | int | float | None)
-        return plain and type(item) is type(default) and bool(item == default)
+        alike = type(item) is type(default) or isinstance(item, str)
+        return plain and alike and isinstance(default, type(item)) and bool(item == default)
 
     return {name: item for name, item in arguments.items() if not is_default(name, item)}
 
@@ -249,11 +250,12 @@ def one_call() -> Iterator[None]:
 class Memo(Generic[T]):
     """The latest `size` results of a function, each dropped early if its first argument is.
 
+    Results that are too large to be `lasting` are kept for one public call alone.
     It needs no lock: every step is one operation on a dict, and a race only computes twice.
     """
 
-    def __init__(self, compute: Callable[..., T], size: int) -> None:
-        self._compute, self._size = compute, size
+    def __init__(self, compute: Callable[..., T], size: int, *, lasting: bool = True) -> None:
+        self._compute, self._size, self._lasting = compute, size, lasting
         self._entries: dict[tuple[int, ...], tuple[T, object, object]] = {}
 
     def __call__(self, owner: object, *others: object) -> T:
@@ -261,7 +263,8 @@ class Memo(Generic[T]):
         key, entries, held = (id(owner), *map(id, others)), self._entries, list(others)
         if (entry := entries.get(key)) is not None:
             return entry[0]
-        if loose := [v for v in (owner, *others) if isinstance(v, Value) and not _stays(v)]:
+        loose = [v for v in (owner, *others) if isinstance(v, Value) and not _stays(v)]
+        if loose or not self._lasting:
             if (call := _call.get()) is None:
                 return self._compute(owner, *others)
             held += [item for value in loose for item in vars(value).values()]

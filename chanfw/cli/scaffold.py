@@ -14,8 +14,13 @@ from chanfw.base import ChanfwError
 _FILES = {
     "pyproject.toml": "pyproject.toml",
     "README.md": "README.md",
-    "module.py": "{module}/__init__.py",
-    "tests.py": "tests/test_{module}.py",
+    "{kind}/module.py": "{module}/__init__.py",
+    "{kind}/tests.py": "tests/test_{module}.py",
+}
+# For each kind, the name of its component, and a line of a scenario file that uses it.
+_KINDS = {
+    "spectrum": ("cardioid", 'arrival = {{ type = "{}", mean_deg = 30 }}'),
+    "propagation": ("two-slopes", 'propagation = {{ type = "{}", breakpoint_m = 50 }}'),
 }
 
 
@@ -23,6 +28,9 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
     parser.add_argument(
         "name", help="the folder to write, whose name is the package's, such as chanfw-mine"
+    )
+    parser.add_argument(
+        "--kind", choices=_KINDS, default="spectrum", help="the component to start from"
     )
 
 
@@ -44,14 +52,16 @@ def new_plugin(options: argparse.Namespace) -> int:
         )
     if not folder.parent.is_dir():
         raise ChanfwError(f"{folder.parent} is not a folder. Create it first.")
-    values = {
-        "name": name,
-        "module": module,
-        "type": f"{module.removeprefix('chanfw_')}-cardioid".replace("_", "-"),
-    }
+    component, use = _KINDS[options.kind]
+    label = f"{module.removeprefix('chanfw_')}-{component}".replace("_", "-")
+    values = {"name": name, "module": module, "type": label, "use": use.format(label)}
     with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as temporary:
         for source, pattern in _FILES.items():
-            text = (resources.files("chanfw.cli") / "template" / f"{source}.txt").read_text("utf-8")
+            text = (
+                resources.files("chanfw.cli")
+                / "template"
+                / f"{source}.txt".format(kind=options.kind)
+            ).read_text("utf-8")
             target = Path(temporary, name, pattern.format(module=module))
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_text(string.Template(text).substitute(values), "utf-8")

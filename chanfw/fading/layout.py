@@ -53,6 +53,7 @@ class Layout:
     batch_shape: tuple[int, ...]
     of: str | None = None
     carrier_hz: float | None = None  # if the links state one
+    by_rows: bool = True  # whether the users' links count along each row of blocks first
 
     @classmethod
     def of_lines(cls, lines: DelayLines, size: int | None, *, listed: bool) -> "Layout":
@@ -229,7 +230,7 @@ class Layout:
             Placed(lines.changed(transposed, lines.shape[::-1]), starts[:, [0, 2, 1]])
             for lines, starts in self.placed
         ]
-        return attrs.evolve(self, placed=placed, shape=self.shape[::-1])
+        return attrs.evolve(self, placed=placed, shape=self.shape[::-1], by_rows=not self.by_rows)
 
     def plus(self, waves: Sequence[Wave]) -> "Layout":
         """Return it with waves added."""
@@ -263,7 +264,8 @@ class Layout:
             each = self.batch // self.batch_shape[0]
             apart = all(own.lines.size == each for own in placed)
             return [own.starts[:, 0] // each for own in placed] if apart else []
-        corners = [own.starts[:, 1:].sum(axis=1) for own in placed]
+        steps = (self.shape[1], 1) if self.by_rows else (1, self.shape[0])
+        corners = [own.starts[:, 1:] @ steps for own in placed]
         taken = {
             (c, own.lines.shape) for own, each in zip(placed, corners, strict=True) for c in each
         }
@@ -287,5 +289,10 @@ class Layout:
         listed = self.of == "links" and math.prod(self.batch_shape[1:]) == placed[0].lines.size
         users = any(own.starts.any() for own in moved)
         return Layout(
-            moved, (rx, tx), self.batch_shape[listed:], "users" if users else None, self.carrier_hz
+            moved,
+            (rx, tx),
+            self.batch_shape[listed:],
+            "users" if users else None,
+            self.carrier_hz,
+            self.by_rows,
         )

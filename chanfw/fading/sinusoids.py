@@ -143,7 +143,7 @@ class Processes(NamedTuple):
         rows = np.empty((size, count, processes), sums.dtype)
         np.multiply(
             sums.reshape(size, processes, count).swapaxes(1, 2),
-            (self.amplitude / math.sqrt(sinusoids)).astype(sums.real.dtype)[:, None, None],
+            (self.amplitude / math.sqrt(sinusoids)).astype(sums.dtype)[:, None, None],
             out=rows,
         )
         return self.mix(rows.reshape(-1, processes)).reshape(size, count, -1)

@@ -1,4 +1,4 @@
-"""A model on each link of a cell, as one model."""
+"""A model on each link of a cell or a network, as one model."""
 
 import copy
 import functools
@@ -20,19 +20,23 @@ from chanfw.generators.prepared import (
     wave_covariance,
 )
 from chanfw.generators.taps import Taps
-from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.link.views import Wave
 from chanfw.numerics import streams
 from chanfw.numerics.hermitian import stacked, unstacked
 
+Seeded = tuple[Any, tuple[slice, slice], Callable[[], np.random.Generator]]
+
 
 class PreparedCell(PreparedModel):
-    """Independent `members`, each in its place in H. Its `link` is the cell."""
+    """Independent `members`, each in its place in H. Its `link` is the cell or the network."""
 
-    def __init__(self, cell: Cell, members: Sequence[PreparedModel]) -> None:
-        super().__init__(cast(Link, cell))
-        self._members, self._places = tuple(members), list(map(cell.place, range(len(members))))
+    def __init__(
+        self, grid: LinkGrid, members: Sequence[PreparedModel], places: list[tuple[slice, slice]]
+    ) -> None:
+        super().__init__(cast(Link, grid))
+        self._members, self._places, self._name = tuple(members), places, grid.naming
 
     @property
     @override
@@ -91,35 +95,39 @@ class PreparedCell(PreparedModel):
         whole[..., *place] = matrices
         return whole
 
-    def users(
-        self, rng: np.random.Generator
-    ) -> list[tuple[PreparedModel, Any, Callable[[], np.random.Generator]]]:
-        """Return each user's model, its place in H, and what makes its own random stream."""
+    def seeded(self, rng: np.random.Generator) -> list[Seeded]:
+        """Return each member, its place in H, and what makes its own random stream."""
         seed, own = streams.root_seed(rng), enumerate(zip(self._members, self._places, strict=True))
         return [(*pair, functools.partial(streams.substream, seed, user)) for user, pair in own]
+
+    def users(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> list[Seeded]:
+        """Return the same for the very trials that `draw` gives."""
+        return self.seeded(rng)
 
     @override
     def draw(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Array:
         channels = np.empty((size, *self.shape), dtype)
-        for user, (member, place, source) in enumerate(self.users(rng)):
-            with located(f"links[{user}]"):
+        for index, (member, place, source) in enumerate(self.seeded(rng)):
+            with located(self._name(index)):
                 member.fill(own := np.empty((size, *member.shape), dtype), source())
             channels[:, *place] = own
         return channels
 
     @override
     def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
-        for member, place, source in self.users(rng):
+        for member, place, source in self.users(size, rng, dtype):
             for block in member.taps(size, source(), dtype):
                 yield block.changed(functools.partial(self._placed, place))
 
     @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
-        placed, starts = [], user_starts(cast(Cell, self.link))
-        for user, (member, _, source) in enumerate(self.users(rng)):
-            with located(f"links[{user}]"):
-                placed += member.realize(size, source(), dtype).layout.moved(starts[[user]])
-        return fading_of(Layout(placed, self.shape, (size,), "users"))
+        placed = []
+        for index, (member, (rows, columns), source) in enumerate(self.seeded(rng)):
+            with located(self._name(index)):
+                layout = member.realize(size, source(), dtype).layout
+            placed += layout.moved(np.array([[0, rows.start, columns.start]]))
+        uplink = cast(LinkGrid, self.link).uplink
+        return fading_of(Layout(placed, self.shape, (size,), "users", by_rows=uplink))
 
     def _entries(self, user: int) -> tuple[Array, ...]:
         """Return the index of a user's block in a covariance of vec H."""
@@ -152,8 +160,3 @@ class PreparedCell(PreparedModel):
         light, members = copy.copy(self), tuple(own.for_workers() for own in self._members)
         vars(light).update(link=None, _members=members, delays_s=self.delays_s, cost=self.cost)
         return light
-
-
-def user_starts(cell: Cell) -> Array:
-    """Return where each user begins in a realisation's batch, rows and columns."""
-    return np.outer([own.start for own in cell.antennas], [0, not cell.uplink, cell.uplink])

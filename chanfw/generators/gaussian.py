@@ -17,7 +17,7 @@ from chanfw.fading.sinusoids import SINUSOIDS, Processes, matrix_waves
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.guard import at_carrier
 from chanfw.generators.modes import Mixer, Modes
-from chanfw.generators.prepared import Changed, PreparedModel, check_covariance
+from chanfw.generators.prepared import Changed, PreparedModel, check_covariance, sight_alone
 from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Motion
@@ -45,6 +45,8 @@ class GaussianGenerator(PreparedGenerator):
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return the `modes` of each tap, and the line of sight."""
+        if not link.scatters:
+            return sight_alone(link)
         terms = [
             [m.scaled(tap.power) for m in self._checked_modes(link.flat(tap))] if tap.power else []
             for tap in link.taps

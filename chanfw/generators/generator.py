@@ -1,7 +1,7 @@
 """The `ChannelGenerator` contract, and `prepare`: the one reader of what a model supplies."""
 
 import contextlib
-import math
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -30,6 +30,7 @@ from chanfw.generators.cell import PreparedCell
 from chanfw.generators.guard import ROUTES, restored, simplified
 from chanfw.generators.guessed.from_draws import Drawn, checked_draw
 from chanfw.generators.guessed.own_members import Declared
+from chanfw.generators.network import as_tables
 from chanfw.generators.prepared import (
     Changed,
     PreparedModel,
@@ -37,13 +38,15 @@ from chanfw.generators.prepared import (
     note_estimate,
     watching_estimates,
 )
-from chanfw.link.cell import LINK_OR_CELL, Cell, checked_list
+from chanfw.link.cell import checked_list
+from chanfw.link.grid import LINK_OR_GRID, LinkGrid
 from chanfw.link.link import Link, stated_carrier
+from chanfw.link.network import Network
 from chanfw.numerics import backend, streams
 from chanfw.numerics.backend import for_each, single_blas
 from chanfw.numerics.streams import Seed, sample_parts
 
-Links = Link | Cell | Sequence[Link | Cell]
+Links = Link | LinkGrid | Sequence[Link | LinkGrid]
 
 _DEFINING = ("sample", "draw", "on_link", "modes")
 _SHORTCUTS = {"sample": ("draw",), "realize": _DEFINING, "covariance": (*_DEFINING, "realize")}
@@ -51,13 +54,13 @@ _SHORTCUTS = {"sample": ("draw",), "realize": _DEFINING, "covariance": (*_DEFINI
 
 def is_list(given: object) -> bool:
     """Tell whether an argument is meant as a list of links."""
-    return hasattr(given, "__iter__") and not isinstance(given, str | dict | Link | Cell | type)
+    return hasattr(given, "__iter__") and not isinstance(given, str | dict | Link | LinkGrid | type)
 
 
 def _guard(model: Any, route: str, method: Callable[..., Any], *given: Any, **options: Any) -> Any:
     """Call a subclass's own method on one link with no gain, and do the rest around it."""
     link, given = (given[0], given[1:]) if given else (options.pop("link", None), ())
-    if isinstance(link, Cell) or is_list(link):
+    if isinstance(link, LinkGrid) or is_list(link):
         general = (
             PreparedGenerator.draw if route == "draw" else getattr(ChannelGenerator, route, prepare)
         )
@@ -70,7 +73,7 @@ def _guard(model: Any, route: str, method: Callable[..., Any], *given: Any, **op
         if not isinstance(link, Link) or (simple := simplified(model, link)) is link:
             return method(link, *given, **options)
         result = method(simple, *given, **options)
-    return restored(model, result, link, simple, 1 if route == "covariance" else 0.5)
+    return restored(model, result, link, simple, route == "covariance")
 
 
 class ChannelGenerator(Component, ABC):
@@ -78,7 +81,7 @@ class ChannelGenerator(Component, ABC):
 
     Implement `draw`. You may supply `covariance`, `realize`, and a class method `fit(channels)`.
     Honour every part of the link, or raise `UnsupportedLinkError` to say which you cannot.
-    Your members get one link at a time, with no gain: lists, cells and gains are handled here.
+    Your members get one link at a time, with no gain: lists, networks and gains are handled here.
     They get a "distance", "beam_squint" or "tx_doppler_spectrum" only if `handles` names it.
     """
 
@@ -114,6 +117,13 @@ class ChannelGenerator(Component, ABC):
         """Return a stack of the links' covariances: the same kind of shortcut, for `covariance`."""
         return None
 
+    def moments_links(self, links: Sequence[Link]) -> tuple[Array, Array] | None:
+        """Return the links' means, and a stack of the covariances about them, for a `Network`.
+
+        Where all of a link's entries fade alike and apart, one power may stand for its covariance.
+        """
+        return None
+
     def realize_links(
         self, links: Sequence[Link], size: int, rng: np.random.Generator, dtype: DTypeLike
     ) -> Fading | None:
@@ -138,12 +148,12 @@ class ChannelGenerator(Component, ABC):
         size = fields.integer(0).on("size", size)
         precision = backend.complex_dtype(dtype)
         many = checked_list(link) if is_list(link) else ()
-        one: Link | Cell = many[0] if many else LINK_OR_CELL.on("link", link)
+        one: Link | LinkGrid = many[0] if many else LINK_OR_GRID.on("link", link)
         shape = (len(many), size, *one.shape)[not many :]
         remedy = "Draw it in parts, or use a Scenario, which keeps only summaries"
         channels = room_for("The sample", shape, precision, remedy, out)
         seed = streams.root_seed(rng)
-        if many or isinstance(one, Cell):
+        if many or isinstance(one, LinkGrid):
             several: Any = many or one
             lists.fill(self, several, channels, seed, supplies(self, "draw_links", *_DEFINING))
             return channels
@@ -158,8 +168,8 @@ class ChannelGenerator(Component, ABC):
                 part[...] = checked_draw(self, link, len(part), source, precision)
             else:
                 prepared.fill(part, source)
-            if one.gain_db:
-                part *= math.sqrt(one.gain)
+            if one.amplitude != 1:
+                part *= one.amplitude
 
         with backend.job(channels.size if prepared is None else size * prepared.cost):
             for_each(fill, sample_parts(size, link.shape))
@@ -223,8 +233,8 @@ class PreparedGenerator(ChannelGenerator):
         return _realize(self, link, size, rng, dtype, lambda one: _on_link(self, one))
 
 
-def prepare(model: ChannelGenerator, link: Link | Cell) -> PreparedModel:
-    """Return a model on a link or a cell, whichever members the model has.
+def prepare(model: ChannelGenerator, link: Link | LinkGrid) -> PreparedModel:
+    """Return a model on a link, a cell or a network, whichever members the model has.
 
     >>> import chanfw as cf
     >>> prepared = prepare(cf.Iid(), cf.Link(tx=cf.ULA(1), rx=cf.ULA(2)))
@@ -234,7 +244,7 @@ def prepare(model: ChannelGenerator, link: Link | Cell) -> PreparedModel:
     return _prepared(fields.instance(ChannelGenerator).on("model", model), link, None)
 
 
-Preparing = Callable[[Link | Cell], PreparedModel]
+Preparing = Callable[[Link | LinkGrid], PreparedModel]
 
 
 @one_call()
@@ -251,7 +261,7 @@ def _covariance(model: ChannelGenerator, link: Any, lag_s: float, prepared: Prep
 def _carrier_of(given: Any) -> float | None:
     """Return the carrier that a link, or the first of several, states in any of its parts."""
     while not isinstance(given, Link):
-        given = given.links[0] if isinstance(given, Cell) else given[0]
+        given = given.links[0] if isinstance(given, LinkGrid) else given[0]
     return stated_carrier(given)
 
 
@@ -266,25 +276,27 @@ def _realize(
 ) -> Fading:
     size = fields.integer(1, optional=True).on("size", size)
     precision, source, count = backend.complex_dtype(dtype), streams.generator(rng), size or 1
-    if not (is_list(link) or isinstance(link, Cell)):
+    if not (is_list(link) or isinstance(link, LinkGrid)):
         with single_blas():
             fading = prepared(link).realize(count, source, precision)
         layout = attrs.evolve(fading.layout, carrier_hz=_carrier_of(link))
         return fading_of(layout) if size else fading_of(layout).unbatched()
 
-    def one(own: Link | Cell, rng: np.random.Generator) -> Fading:
+    def one(own: Link | LinkGrid, rng: np.random.Generator) -> Fading:
         return prepare(model, own).realize(count, rng, precision)
 
-    links = link if isinstance(link, Cell) else checked_list(link)
+    links = link if isinstance(link, LinkGrid) else checked_list(link)
     shortcut = supplies(model, "realize_links", *_DEFINING, "realize")
     layout = lists.realisation(model, links, count, source, precision, shortcut, one)
     batch = layout.batch_shape if size else layout.batch_shape[:-1]
     return fading_of(attrs.evolve(layout, batch_shape=batch, carrier_hz=_carrier_of(links)))
 
 
-def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: object) -> PreparedModel:
-    if isinstance(LINK_OR_CELL.on("link", link), Cell):
-        memo, more = _CELLS, ()
+def _kept(
+    memo: Memo[PreparedModel], model: Any, link: Link | LinkGrid, *more: object
+) -> PreparedModel:
+    if isinstance(LINK_OR_GRID.on("link", link), LinkGrid):
+        memo, more = _NETWORKS if isinstance(link, Network) else _CELLS, ()
     elif isinstance(link, Link) and (simple := simplified(model, link)) is not link:
         whole: PreparedModel = restored(model, _kept(memo, model, simple, *more), link, simple)
         return whole
@@ -295,8 +307,20 @@ def _kept(memo: Memo[PreparedModel], model: Any, link: Link | Cell, *more: objec
     return prepared
 
 
-def _on_cell(model: ChannelGenerator, cell: Cell) -> PreparedModel:
-    return PreparedCell(cell, lists.each(cell.links, lambda link: prepare(model, link)))
+def _on_cell(model: ChannelGenerator, cell: LinkGrid) -> PreparedModel:
+    one = functools.partial(prepare, model)
+    return PreparedCell(cell, lists.each(cell.links, one, (), cell.naming), cell.places())
+
+
+def _on_network(model: ChannelGenerator, network: Network) -> PreparedModel:
+    """Take the links as tables where the model can. One station's go as those of a cell do."""
+    others = (*_DEFINING, "covariance", "realize")
+    if network.counts[0] == 1 or not supplies(model, "moments_links", *others):
+        return _on_cell(model, network)
+    realises = supplies(model, "realize_links", *_DEFINING, "realize")
+    gaussian = getattr(supplier(model, "on_link"), "__module__", "") == "chanfw.generators.gaussian"
+    one = functools.partial(prepare, model)
+    return as_tables(model, network, one, gaussian, realises) or _on_cell(model, network)
 
 
 def _set_up(model: PreparedGenerator, link: Link) -> PreparedModel:
@@ -310,7 +334,7 @@ def _set_up(model: PreparedGenerator, link: Link) -> PreparedModel:
     return Changed(prepared, estimated=True) if used and not prepared.estimated else prepared
 
 
-def _on_link(model: object, link: Link | Cell) -> PreparedModel:
+def _on_link(model: object, link: Link | LinkGrid) -> PreparedModel:
     return _kept(_SET_UP, model, link)
 
 
@@ -336,9 +360,10 @@ def _assemble(model: ChannelGenerator, link: Link, without: str | None) -> Prepa
     return Declared(inner, model, own) if own else inner
 
 
-def _prepared(model: ChannelGenerator, link: Link | Cell, without: str | None) -> PreparedModel:
+def _prepared(model: ChannelGenerator, link: Link | LinkGrid, without: str | None) -> PreparedModel:
     """Return a model on a link. `without` is an own member that is asking for the default."""
     return _kept(_ASSEMBLED, model, link, without if without in _own(model) else None)
 
 
 _SET_UP, _ASSEMBLED, _CELLS = Memo(_set_up, 8), Memo(_assemble, 8), Memo(_on_cell, 4)
+_NETWORKS = Memo(_on_network, 8, lasting=False)

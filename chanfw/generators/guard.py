@@ -5,7 +5,6 @@ outright, unless the model `handles` them. The built-in models share the other r
 """
 
 import functools
-import math
 from collections.abc import Container
 from typing import Any, NoReturn
 
@@ -23,7 +22,7 @@ from chanfw.numerics.sandwich import Sandwich
 
 ROUTES = ("draw", "sample", "covariance", "realize", "on_link")
 
-SHORTCUTS = ("draw_links", "covariance_links", "realize_links")
+SHORTCUTS = ("draw_links", "covariance_links", "moments_links", "realize_links")
 
 # For each part, the members that must know of it.
 _CONCERNED = {
@@ -75,7 +74,9 @@ def simplified(model: object, link: Link) -> Link:
     """Return the link that a model's members get, or refuse it."""
     check_handled(model, link)
     squint = link.beam_squint and handles(type(model), "beam_squint")  # type: ignore[arg-type]
-    return without_gain(link, squint) if link.gain_db or squint != link.beam_squint else link
+    return (
+        link if link.amplitude == 1 and squint == link.beam_squint else without_gain(link, squint)
+    )
 
 
 def _at_carrier_alone(model: str, *_: Any) -> NoReturn:
@@ -94,16 +95,16 @@ def at_carrier(model: object, link: Link) -> Squint | None:
     )
 
 
-def restored(model: object, result: Any, link: Link, simple: Link, power: float = 0.5) -> Any:
+def restored(model: object, result: Any, link: Link, simple: Link, squared: bool = False) -> Any:
     """Give a result on the `simple` link what was taken. Junk is left for the caller's checks."""
     refusal = at_carrier(model, link) if link.beam_squint != simple.beam_squint else None
-    amplitude = math.sqrt(link.gain)
+    amplitude = link.gain if squared else link.amplitude
     if isinstance(result, PreparedModel):
         return Changed(result, Sandwich(link.shape, amplitude, None), link=link, squint=refusal)
     if isinstance(result, Fading):
         return (result.with_squint(refusal) if refusal else result).transformed(amplitude)
     numbers = np.asarray(result)
-    return numbers * link.gain**power if numbers.dtype.kind in "biufc" else result
+    return numbers * amplitude if numbers.dtype.kind in "biufc" else result
 
 
 def require_bare(model: object, link: Link, end: End, reason: str) -> None:

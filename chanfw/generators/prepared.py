@@ -15,7 +15,7 @@ from chanfw import fields
 from chanfw.base import Array, lazy, limits, returned
 from chanfw.fading.fading import Fading
 from chanfw.generators.taps import Taps
-from chanfw.link.cell import LINK_OR_CELL, Cell
+from chanfw.link.grid import LINK_OR_GRID, LinkGrid
 from chanfw.link.link import Link
 from chanfw.link.motion import Doppler, Lines
 from chanfw.link.squint import Squint
@@ -49,9 +49,9 @@ def watching_estimates() -> Iterator[list[bool]]:
 LINK = fields.instance(Link)
 
 
-def check_covariance(link: Link | Cell, lag_s: float) -> float:
+def check_covariance(link: Link | LinkGrid, lag_s: float) -> float:
     """Check the arguments of `covariance`, and return the lag."""
-    size = math.prod(LINK_OR_CELL.on("link", link).shape)
+    size = math.prod(LINK_OR_GRID.on("link", link).shape)
     remedy = "Use fewer antennas, or correlation() for each end"
     limits.check_memory("The covariance", (size, size), 16, remedy)
     return float(fields.real().on("lag_s", lag_s))
@@ -75,7 +75,7 @@ class PreparedModel(ABC):
     """
 
     def __init__(self, link: Link) -> None:
-        self.link: Link = LINK_OR_CELL.on("link", link)
+        self.link: Link = LINK_OR_GRID.on("link", link)
         self.shape = link.shape
 
     @abstractmethod
@@ -127,7 +127,7 @@ class PreparedModel(ABC):
 
     @property
     def members(self) -> "tuple[PreparedModel, ...]":
-        """On a cell, the model on each user's link. Otherwise just itself."""
+        """On a cell or a network, the model on each of its `links`. Otherwise just itself."""
         return (self,)
 
     @property
@@ -190,6 +190,30 @@ class PreparedModel(ABC):
         """Return the model with waves added. `None` adds nothing."""
         waves = more if wave is None else (wave, *more)
         return Changed(self, waves=waves) if waves else self
+
+
+class _Silent(PreparedModel):
+    """No waves at all."""
+
+    fades = False
+
+    @override
+    def taps(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Iterator[Taps]:
+        return iter(())
+
+    @override
+    def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
+        return Fading([], self.delays_s, self.shape, size, dtype)
+
+    @override
+    def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        check_covariance(self.link, lag_s)
+        return np.zeros((math.prod(self.shape),) * 2, complex)
+
+
+def sight_alone(link: Link) -> PreparedModel:
+    """Return what every model of scattering is on a link where nothing scatters."""
+    return _Silent(link).plus(link.direct)
 
 
 class Changed(PreparedModel):
@@ -278,9 +302,9 @@ class Changed(PreparedModel):
     @override
     def members(self) -> tuple[PreparedModel, ...]:
         """A cell keeps its users under a change that does not mix their antennas."""
-        if isinstance(cell := self.link, Cell):
+        if isinstance(cell := self.link, LinkGrid):
             users = list(self.inner.members)
-            changes = [self._change.within(*cell.place(user)) for user in range(len(users))]
+            changes = [self._change.within(*place) for place in cell.places()]
             if [c.after for c in changes] == [own.shape for own in users] and not self._added:
                 return tuple(map(Changed, users, changes))
         return (self,)

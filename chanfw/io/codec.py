@@ -18,6 +18,10 @@ from chanfw.io.documents import plain
 _IMPLIED = {
     "link": "link",
     "links": "link",
+    "rows": "link",
+    "layout": "layout",
+    "stations": "nodes",
+    "users": "nodes",
     "clusters": "cluster",
     "line_of_sight": "line-of-sight",
 }

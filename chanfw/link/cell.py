@@ -5,24 +5,20 @@ from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
-import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, is_same
-from chanfw.base import Array, ChanfwError, Component, brief, frozen, keywords
+from chanfw.base import ChanfwError, brief
 from chanfw.base.reprs import shortened
-from chanfw.base.values import derived_from_fields
-from chanfw.link.cluster import ENDS
+from chanfw.link.grid import DIRECTION, LINK_OR_GRID, OF_LINK, LinkGrid
 from chanfw.link.link import Link
+from chanfw.link.packed import PackedLinks
 from chanfw.link.table import LinkTable
-from chanfw.link.traced import TracedLinks
-
-OF_LINK = frozenset({*keywords(Link), *ENDS})
 
 
 @attrs.frozen
-class Cell(Component):
+class Cell(LinkGrid):
     """The links between one station and its users, which fade independently.
 
     In the "uplink" they share `rx`, and H has the users' columns side by side. In the "downlink"
@@ -37,7 +33,7 @@ class Cell(Component):
     kind: ClassVar[str] = "cell"
 
     links: Sequence[Link] = attrs.field(validator=fields.sequence(fields.instance(Link)))
-    direction: str = attrs.field(default="uplink", validator=fields.choice("uplink", "downlink"))
+    direction: str = attrs.field(default="uplink", validator=DIRECTION)
 
     def __attrs_post_init__(self) -> None:
         shared, other = ("rx", "tx") if self.uplink else ("tx", "rx")
@@ -69,52 +65,27 @@ class Cell(Component):
         return self.replace(links=links, direction="downlink" if self.uplink else "uplink")
 
     @property
-    def uplink(self) -> bool:
-        """Whether the station receives."""
-        return self.direction == "uplink"
+    @override
+    def counts(self) -> tuple[int, int]:
+        """The numbers of stations and of users."""
+        return 1, len(self.links)
 
     @property
     def array(self) -> ArrayGeometry:
         """The station's array."""
         return self.links[0].rx if self.uplink else self.links[0].tx
 
-    @fields.derived
-    def antennas(self) -> tuple[slice, ...]:
-        """Each user's columns of H in the uplink, or rows in the downlink."""
-        counts = (len(link.tx if self.uplink else link.rx) for link in self.links)
-        ends = itertools.accumulate(counts, initial=0)
-        return tuple(itertools.starmap(slice, itertools.pairwise(ends)))
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of a channel matrix: (rx, tx)."""
-        station, users = len(self.array), self.antennas[-1].stop
-        return (station, users) if self.uplink else (users, station)
-
     def place(self, user: int) -> tuple[slice, slice]:
         """Return the rows and the columns of H that hold a user's link."""
         own = self.antennas[user]
         return (slice(None), own) if self.uplink else (own, slice(None))
 
-    @derived_from_fields
-    def delays_s(self) -> Array:
-        """The distinct delays of all links, in rising order."""
-        return frozen(np.unique(np.concatenate([link.delays_s for link in self.links])))
-
-    @property
-    def moving(self) -> bool:
-        """Whether any end moves."""
-        return any(link.moving for link in self.links)
-
-
-LINK_OR_CELL = fields.either(Link, Cell)
-
 
 def checked_list(given: Any) -> Sequence[Any]:
-    """Return a list of links, or of cells, that all have one shape."""
-    if isinstance(given, TracedLinks | LinkTable):
+    """Return a list of links, cells or networks that all have one shape."""
+    if isinstance(given, PackedLinks | LinkTable):
         return given
-    links: tuple[Any, ...] = fields.sequence(LINK_OR_CELL).on("links", given)
+    links: tuple[Any, ...] = fields.sequence(LINK_OR_GRID).on("links", given)
     shape = links[0].shape
     for index, (before, link) in enumerate(itertools.pairwise(links), 1):
         same = type(before) is type(link) is Link and before.rx is link.rx and before.tx is link.tx

@@ -16,6 +16,7 @@ DURATION = fields.real(high=limits.DELAY_S, above=0, hint=_UNIT)
 SPECTRUM = fields.instance(AngularSpectrum, optional=True)
 XPR = fields.real(-100, 300, optional=True)
 ENDS = ("arrival", "departure")
+ALONE_DB = 300.0  # the K-factor of a line of sight that has no scattering beside it
 
 
 def check_polarisation(who: str, shape: object, wanted: object, xpr_db: object) -> None:
@@ -71,12 +72,12 @@ class LineOfSight(Component):
 
     It arrives with the earliest cluster. It is plane, unless the arrays' centres are a `distance`
     in wavelengths apart, or `distance_m` at `carrier_hz`. Each pair of elements then has its own
-    range, and with `taper` its own amplitude.
+    range, and with `taper` its own amplitude. At the highest K-factor, 300 dB, nothing scatters.
     """
 
     kind: ClassVar[str] = "line-of-sight"
 
-    k_factor_db: float = attrs.field(validator=fields.real(-300, 300))
+    k_factor_db: float = attrs.field(validator=fields.real(-300, ALONE_DB))
     departure_deg: float = attrs.field(default=0.0, validator=fields.real())
     arrival_deg: float = attrs.field(default=0.0, validator=fields.real())
     departure_elevation_deg: float = attrs.field(default=0.0, validator=fields.real(-90, 90))

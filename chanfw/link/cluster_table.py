@@ -1,4 +1,4 @@
-"""Clusters of plane waves, held as arrays."""
+"""Clusters, held as arrays."""
 
 import itertools
 import re
@@ -14,8 +14,10 @@ from chanfw.base import Array, ChanfwError, array_like, derived
 from chanfw.link.cluster import DELAY, ENDS, XPR, Cluster, check_polarisation
 from chanfw.spectra.base import AngularSpectrum, Elevated, is_as_made
 from chanfw.spectra.discrete import Discrete
+from chanfw.spectra.gaussian import GaussianRows
 
 _ROWS, _ANGLES = fields.array(1, optional=True), fields.array(None, optional=True)
+_SPREAD = fields.real(0, 360)
 _MATRICES = fields.array(3, complex, optional=True)
 
 
@@ -29,11 +31,12 @@ def check_each(name: str, values: Array, check: fields.Check, kept: Array | None
 
 @attrs.frozen(eq=False, repr=False)
 class ClusterTable(Sequence[Cluster]):
-    """Clusters of plane waves as arrays, for a `Link`. A `Cluster` is made only when asked for.
+    """Clusters as arrays, for a `Link`. A `Cluster` is made only when asked for.
 
     Each array has a row for each cluster, and is named as in `Cluster`. One angle a cluster is one
     wave. With shape (clusters, n), a cluster pairs each of its n azimuths with each of its n
-    elevations, as in 3GPP TR 38.901. An end with no azimuths has no spectrum.
+    elevations, as in 3GPP TR 38.901. An end with no azimuths has no spectrum. With a spread of
+    azimuth or of elevation, the one angle is the mean of a `Gaussian` spectrum.
 
     >>> ClusterTable([1, 0.5], [0, 1e-7], arrival_deg=[10, 40])[1].arrival.azimuth_deg
     array([40.])
@@ -54,12 +57,30 @@ class ClusterTable(Sequence[Cluster]):
     polarisation: Array | None = attrs.field(
         default=None, converter=array_like, validator=_MATRICES
     )
+    departure_spread_deg: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ROWS
+    )
+    arrival_spread_deg: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ROWS
+    )
+    departure_elevation_spread_deg: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ROWS
+    )
+    arrival_elevation_spread_deg: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ROWS
+    )
 
     def __attrs_post_init__(self) -> None:
         for name, values in (columns := self.columns()).items():
-            around = columns.get(name.replace("_elevation", ""))
+            around = columns.get(re.sub("_elevation|_spread", "", name))
             if around is None:
                 raise ChanfwError(f"{name} needs azimuths. Give {name.partition('_')[0]}_deg too.")
+            if "spread" in name:
+                check_each(f"ClusterTable.{name}", values, _SPREAD)
+                if around.ndim > 1:
+                    raise ChanfwError(
+                        f"{name} needs one azimuth a cluster. Give shape {(len(self),)}."
+                    )
             wanted = (len(self), *around.shape[1 : 3 if name == "polarisation" else 2])
             if values.shape != wanted:
                 raise ChanfwError(f"ClusterTable.{name} has shape {values.shape}. Give {wanted}.")
@@ -75,11 +96,22 @@ class ClusterTable(Sequence[Cluster]):
 
     def angles_deg(self, end: str) -> Array | None:
         """Return the azimuths and elevations of "arrival" or "departure": (clusters, 2, n)."""
-        if (around := getattr(self, f"{end}_deg")) is None:
+        if (around := getattr(self, f"{end}_deg")) is None or self.gaussians(end):
             return None
         up = getattr(self, f"{end}_elevation_deg")
         both = np.stack([around, np.zeros(around.shape) if up is None else up], axis=1)
         return both.reshape(len(self), 2, -1)
+
+    def gaussians(self, end: str) -> GaussianRows | None:
+        """Return the spectra at "arrival" or "departure", if they have a spread there."""
+        names = ("deg", "spread_deg", "elevation_deg", "elevation_spread_deg")
+        given = [getattr(self, f"{end}_{name}") for name in names]
+        if given[1] is None and given[3] is None:
+            return None
+        around, wide, up, high = (np.zeros(len(self)) if own is None else own for own in given)
+        return GaussianRows(
+            around, wide, GaussianRows(up, high) if up.any() or high.any() else None
+        )
 
     def reversed(self) -> "ClusterTable":
         """Return them as the link in the other direction has them."""
@@ -96,6 +128,8 @@ class ClusterTable(Sequence[Cluster]):
         for end in ENDS:
             if (angles := self.angles_deg(end)) is not None:
                 own[end] = list(itertools.starmap(_spectrum, angles))
+            elif rows := self.gaussians(end):
+                own[end] = rows
         return tuple(Cluster(**{n: v[i] for n, v in own.items()}) for i in range(len(self)))
 
     @override

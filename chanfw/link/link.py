@@ -1,5 +1,6 @@
 """The `Link`."""
 
+import cmath
 import math
 import operator
 from collections.abc import Sequence
@@ -11,9 +12,9 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry, modelled
-from chanfw.base import Array, ChanfwError, Component, frozen
+from chanfw.base import Array, ChanfwError, Component, frozen, limits
 from chanfw.base.values import derived_from_fields
-from chanfw.link.cluster import ENDS, SPECTRUM, Cluster, LineOfSight
+from chanfw.link.cluster import ALONE_DB, ENDS, SPECTRUM, Cluster, LineOfSight
 from chanfw.link.cluster_table import ClusterTable
 from chanfw.link.coherence import coherence_bandwidth, coherence_time
 from chanfw.link.doppler import DopplerSpectrum
@@ -32,6 +33,7 @@ from chanfw.spectra.mixture import Mixture
 _MOTION = ("doppler_hz", "motion_deg", "motion_elevation_deg", "doppler_spectrum")
 _PAIRS = (("rx", "tx"), *((name, f"tx_{name}") for name in _MOTION))
 _DOPPLER = fields.real(0, 1e9)
+GAIN_DB = fields.real(*limits.GAIN_DB, hint="It is in dB: 10 · log10 of the power's factor.")
 
 _CLUSTERS = fields.sequence(fields.instance(Cluster))
 
@@ -100,9 +102,9 @@ class Link(Component):
     `departure` and `arrival` are short for one cluster. The receiver moves towards `motion_deg`
     at a speed that gives the largest shift `doppler_hz`; the `tx_` parameters move the
     transmitter. A `doppler_spectrum` replaces the spectrum that the receiver's motion would give.
-    `gain_db` scales the power of the whole link. Its taps, terms and direct wave are those before
-    that gain, which is applied around the model. With `beam_squint`, all lengths in wavelengths
-    grow with the frequency, in proportion to `carrier_hz`.
+    `gain_db` scales the power of the whole link, and `phase_deg` turns it. Its taps, terms and
+    direct wave are those before both, which are applied around the model. With `beam_squint`, all
+    lengths in wavelengths grow with the frequency, in proportion to `carrier_hz`.
 
     >>> import chanfw as cf
     >>> Link(tx=cf.ULA(2), rx=cf.ULA(4), arrival=cf.Laplacian(30, 10)).shape
@@ -126,14 +128,13 @@ class Link(Component):
     doppler_spectrum: DopplerSpectrum | None = attrs.field(
         validator=fields.instance(DopplerSpectrum, optional=True)
     )
-    gain_db: float = attrs.field(
-        validator=fields.real(-200, 200, hint="It is in dB: 10 · log10 of the power's factor.")
-    )
+    gain_db: float = attrs.field(validator=GAIN_DB)
     carrier_hz: float | None = attrs.field(validator=fields.carrier(optional=True))
     beam_squint: bool = attrs.field(validator=fields.instance(bool))
     tx_doppler_spectrum: DopplerSpectrum | None = attrs.field(
         validator=fields.instance(DopplerSpectrum, optional=True)
     )
+    phase_deg: float = attrs.field(validator=fields.real())
 
     def __init__(
         self,
@@ -155,6 +156,7 @@ class Link(Component):
         carrier_hz: float | None = None,
         beam_squint: bool = False,
         tx_doppler_spectrum: DopplerSpectrum | None = None,
+        phase_deg: float = 0.0,
     ) -> None:
         if clusters is None:
             clusters = [
@@ -184,6 +186,7 @@ class Link(Component):
             carrier_hz,
             beam_squint,
             tx_doppler_spectrum,
+            phase_deg,
         )
 
     def __attrs_post_init__(self) -> None:
@@ -314,16 +317,30 @@ class Link(Component):
         """The factor of the power that `gain_db` stands for."""
         return math.pow(10, self.gain_db / 10)
 
+    @property
+    def amplitude(self) -> complex:
+        """The factor of H that `gain_db` and `phase_deg` stand for."""
+        size = math.sqrt(self.gain)
+        return cmath.rect(size, math.radians(self.phase_deg)) if self.phase_deg else size
+
+    @property
+    def scatters(self) -> bool:
+        """Whether it has more than a line of sight."""
+        return self.line_of_sight is None or self.line_of_sight.k_factor_db < ALONE_DB
+
     def flat(self, tap: Tap) -> Self:
         """Return the link that has just the scattering of one tap, at unit power and no delay."""
         if (
             len(self.clusters) == 1
             and tap is self.taps[0]
-            and not (tap.delay_s or self.line_of_sight or self.gain_db or self.beam_squint)
+            and self.amplitude == 1
+            and not (tap.delay_s or self.line_of_sight or self.beam_squint)
         ):
             return self
         clusters = [cluster.replace(delay_s=0.0) for cluster in tap.clusters]
-        return self.replace(clusters=clusters, line_of_sight=None, gain_db=0, beam_squint=False)
+        return self.replace(
+            clusters=clusters, line_of_sight=None, gain_db=0, phase_deg=0, beam_squint=False
+        )
 
     def polarisation(self, cluster: Cluster) -> Array:
         """Return a cluster's power from each tx polarisation (columns) to each rx one (rows)."""

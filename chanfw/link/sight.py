@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chanfw.arrays.steering import Steering
+from chanfw.arrays.steering import Steering, twist, twisted
 from chanfw.base import Array, ChanfwError
 from chanfw.link.cluster import LineOfSight
 from chanfw.link.squint import Squint
 from chanfw.link.views import End, Wave
 from chanfw.numerics.phasors import frame, phasor
-from chanfw.numerics.ranges import Range, shortening
+from chanfw.numerics.ranges import shortening
 
 # Facing each other, the ends' horizontal unit vectors are opposite.
 FACING = np.diag([1, -1])
@@ -41,27 +41,56 @@ def _check_apart(distance: float, nearest: float, *views: Steering) -> None:
         )
 
 
-def _spherical(ends: tuple[End, End], frames: list[Array], where: Range, scales: Array) -> Array:
-    rx, tx = (end.steering for end in ends)
-    for view in (rx, tx):
-        view.check_outside("LineOfSight.distance", where.distance)
-    turned = np.array([1, 1, -1])[:, None, None]
-    near, far = frames[0] @ rx.offsets.T, frames[1] @ tx.offsets.T
+def _towards(view: Steering, frames: Array, turns: Array | None, towards: Array) -> Array:
+    """Return the gains (polarisations, links, n, m) for directions (links, 3, n, m) in `frames`."""
+    directions = np.einsum("lab,lanm->bnlm", frames, towards)
+    local = directions if turns is None else np.einsum("lab,anlm->bnlm", turns, directions)
+    gains = view.gains(local.reshape(3, len(view), -1))
+    gains = np.broadcast_to(gains, (len(gains), len(view), local[0, 0].size))
+    gains = gains.reshape(-1, *local.shape[1:])
+    if turns is not None and view.polarisations > 1:
+        gains = twisted(gains, twist(turns[:, :, 2].T[:, None, :, None], directions))
+    return gains.swapaxes(1, 2)
+
+
+def spherical_waves(
+    views: Sequence[Steering],
+    frames: Sequence[Array],
+    distances: Array,
+    turns: Sequence[Array | None] = (None, None),
+    taper: bool = False,
+    scales: Array | float = 1.0,
+) -> Array:
+    """Return the matrices of some links, whose arrays may each have their own `turns`.
+
+    `frames` are those of `frame` towards the other end. Several `scales` add a first axis.
+    """
+    (rx, tx), distance, mirror = (
+        views,
+        distances[:, None, None],
+        np.array([1, 1, -1])[:, None, None],
+    )
+    for view in views:
+        view.check_outside("LineOfSight.distance", distances.min())
+    local = [own if turn is None else own @ turn for own, turn in zip(frames, turns, strict=True)]
+    near, far = local[0] @ rx.offsets.T, local[1] @ tx.offsets.T
     # From each receiving element to each sending one is distance · u less this, in the first frame.
-    closer = near[:, :, None] + turned * far[:, None]
+    closer = near[..., None] + mirror * far[:, :, None]
     with np.errstate(invalid="ignore"):  # elements that meet are refused below
-        lead, lengths = shortening(where.distance, closer[0], (closer**2).sum(axis=0))
-    if closer[0].max() > where.distance * (1 - 1e-9):
-        _check_apart(where.distance, float(np.nan_to_num(lengths).min()), rx, tx)
-    gains = np.asarray(where.distance / lengths if where.taper else 1)
+        lead, lengths = shortening(distance, closer[:, 0], (closer**2).sum(axis=1))
+    for link in np.flatnonzero(closer[:, 0].max(axis=(1, 2)) > distances * (1 - 1e-9)):
+        _check_apart(distances[link], float(np.nan_to_num(lengths[link]).min()), rx, tx)
+    gains = np.asarray(distance / lengths if taper else 1)
     if rx.patterned or tx.patterned:
-        towards = (np.array([where.distance, 0, 0])[:, None, None] - closer) / lengths
-        first = rx.gains(np.tensordot(frames[0].T, towards, 1))
-        second = tx.gains(np.tensordot(frames[1].T, turned * towards, 1).swapaxes(1, 2))
+        towards = -closer / lengths[:, None]
+        towards[:, 0] += distance / lengths
+        first = _towards(rx, frames[0], turns[0], towards)
+        second = _towards(tx, frames[1], turns[1], (mirror * towards).swapaxes(2, 3))
         pairs = zip(FACING.diagonal(), first, second, strict=False)
-        gains = gains * sum(sign * one * other.T for sign, one, other in pairs)
-    centres = sum(v.coordinates.mean(axis=0) @ f[0] for v, f in zip((rx, tx), frames, strict=True))
-    matrices = gains * phasor(np.multiply.outer(scales, lead + centres))
+        gains = gains * sum(sign * one * other.swapaxes(1, 2) for sign, one, other in pairs)
+    for view, own in zip(views, local, strict=True):
+        lead += (own[:, 0] @ view.coordinates.mean(axis=0))[:, None, None]
+    matrices = gains * phasor(np.multiply.outer(scales, lead))
     matrices = matrices if rx.coupling is None else rx.coupling @ matrices
     return np.asarray(matrices if tx.coupling is None else matrices @ tx.coupling.T)
 
@@ -73,7 +102,11 @@ def _matrices(
     if (where := sight.range) is None:
         directions = [axes[0, :, None] for axes in frames]
         return np.asarray(math.sqrt(sight.share) * _plane_waves(ends, directions, scales))
-    return np.asarray(math.sqrt(sight.share) * _spherical(ends, frames, where, scales))
+    views, each = [end.steering for end in ends], [axes[None] for axes in frames]
+    waves = spherical_waves(
+        views, each, np.array([where.distance]), taper=where.taper, scales=scales
+    )
+    return np.asarray(math.sqrt(sight.share) * waves[:, 0])
 
 
 def _frames(sight: LineOfSight) -> list[Array]:

@@ -9,23 +9,23 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
-from chanfw.arrays.base import modelled
+from chanfw.arrays.base import ArrayGeometry, modelled
 from chanfw.arrays.steering import twist
 from chanfw.base import Array, Memo, lazy
 from chanfw.base.values import identity
-from chanfw.link.cluster import Cluster, LineOfSight
+from chanfw.link.cluster import ALONE_DB, Cluster, LineOfSight
 from chanfw.link.cluster_table import ClusterTable, angles_deg
 from chanfw.link.doppler import DopplerSpectrum
 from chanfw.link.link import Link, are_bare, column, has_matrices, spectra_at_a_distance
+from chanfw.link.packed import JoinedLinks, PackedLinks, link_column, representatives
 from chanfw.link.sight import FACING
-from chanfw.link.traced import TracedLinks
 from chanfw.numerics.phasors import unit_vectors
 
 _SIGHT = attrgetter(*(field.name for field in attrs.fields(LineOfSight)[:5]))
 
 _UNTURNED = np.eye(3)
 without_gain: Memo[Link] = Memo(
-    lambda link, squint: link.replace(gain_db=0, beam_squint=squint), 64
+    lambda link, squint: link.replace(gain_db=0, phase_deg=0, beam_squint=squint), 64
 )
 
 
@@ -46,9 +46,9 @@ class LinkTable(Sequence[Link]):
 
     def __init__(self, links: Sequence[Link]) -> None:
         self.given: Sequence[Link] = links.given if isinstance(links, LinkTable) else links
-        self.traced = self.given if isinstance(self.given, TracedLinks) else None
-        self.distinct = self.given if self.traced is None else [self.traced.like]
-        """Links that have all that the table has, but for their clusters and lines of sight."""
+        self.packed = self.given if isinstance(self.given, PackedLinks) else None
+        self.distinct = representatives(self.given)
+        """Links that have all that the table has, but for what is packed into arrays."""
         self.shape = self.distinct[0].shape
 
     @classmethod
@@ -66,7 +66,7 @@ class LinkTable(Sequence[Link]):
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, slice):
             link = self.given[index]
-            return without_gain(link, link.beam_squint) if link.gain_db else link
+            return link if link.amplitude == 1 else without_gain(link, link.beam_squint)
         if (own := range(len(self))[index]) == range(len(self)):
             return self
         return LinkTable(self.given[index]) if own else ()
@@ -74,8 +74,8 @@ class LinkTable(Sequence[Link]):
     @lazy
     def clusters(self) -> Sequence[Cluster]:
         """All links' clusters, as arrays if they all are."""
-        if self.traced is not None:
-            return self.traced.paths
+        if self.packed is not None:
+            return self.packed.paths
         each: list[Any] = [link.clusters for link in self.given]
         if len(each) == 1:
             return self.given[0].clusters
@@ -89,11 +89,13 @@ class LinkTable(Sequence[Link]):
 
     @lazy
     def sight(self) -> tuple[Array, Array]:
-        """The links that have a line of sight, and its K-factor and four angles for each."""
-        if self.traced is not None and self.traced.sight is not None:
-            return np.arange(len(self)), self.traced.sight
+        """The links that have a line of sight, and its K-factor, four angles and distance."""
+        if self.packed is not None and self.packed.sight is not None:
+            seen = np.flatnonzero(np.isfinite(self.packed.sight[:, 0]))
+            return seen, self.packed.sight[seen]
         own = {i: link.line_of_sight for i, link in enumerate(self.distinct) if link.line_of_sight}
-        return np.array(list(own), int), np.array(list(map(_SIGHT, own.values()))).reshape(-1, 5)
+        rows = [(*_SIGHT(each), (each.range or [np.inf])[0]) for each in own.values()]
+        return np.array(list(own), int), np.array(rows).reshape(-1, 6)
 
     @lazy
     def _sorted(self) -> tuple[Rows, Array]:
@@ -153,8 +155,7 @@ class LinkTable(Sequence[Link]):
     @lazy
     def near(self) -> bool:
         """Whether a line of sight, or any scatterer, is at a distance."""
-        ranged = any(link.line_of_sight and link.line_of_sight.range for link in self.distinct)
-        return ranged or bool(spectra_at_a_distance(self.clusters))
+        return bool(np.isfinite(self.sight[1][:, 5]).any() or spectra_at_a_distance(self.clusters))
 
     @property
     def tx_doppler_spectrum(self) -> DopplerSpectrum | None:
@@ -164,36 +165,51 @@ class LinkTable(Sequence[Link]):
     @property
     def moving(self) -> bool:
         """Whether any end moves."""
-        return any(link.moving for link in self.distinct)
+        return any(link_column(self.given, f"{end}doppler_hz").any() for end in ("", "tx_"))
+
+    @property
+    def scatters(self) -> bool:
+        """Whether any link has more than a line of sight."""
+        return bool(np.count_nonzero(self.sight[1][:, 0] == ALONE_DB) < len(self))
 
 
 class EndTable:
     """One end of a table's links. `steering` is that of all, before any `turns` that differ."""
 
     def __init__(self, table: LinkTable, name: str, array: str, prefix: str) -> None:
-        self.name, self._prefix, self._count = name, prefix, len(table)
-        self._links, self._clusters, self._rows = table.distinct, table.clusters, table.rows
-        self.doppler_spectrum = getattr(self._links[0], f"{prefix}doppler_spectrum")
-        self.arrays = list(map(attrgetter(array), self._links))
+        self.name, self._prefix = name, prefix
+        self._links, self._clusters, self._rows = table.given, table.clusters, table.rows
+        self.doppler_spectrum = getattr(table.distinct[0], f"{prefix}doppler_spectrum")
+        if table.packed is not None and (turned := table.packed.turned.get(array)) is not None:
+            self.arrays: Sequence[ArrayGeometry] = turned
+            self.numbers, self.steering = turned.numbers, modelled(turned.array).upright
+            self.turns: Array | None = turned.turns[turned.numbers]
+            return
+        self.arrays = list(map(attrgetter(array), table.distinct))
         views = {key: modelled(each) for key, each in {id(a): a for a in self.arrays}.items()}
         turns = {key: _UNTURNED if v.turn is None else v.turn for key, v in views.items()}
         self.steering, self.turns = views[id(self.arrays[0])], None
+        self.numbers = np.zeros(len(table), int)
+        """A number for each link, which those with the same array share."""
         if len(views) > 1 and np.ptp(list(turns.values()), axis=0).any():
             self.steering = self.steering.upright
             self.turns = np.array([turns[id(each)] for each in self.arrays])
+            self.numbers = np.array(list(map(id, self.arrays)))
 
     @lazy
     def velocity(self) -> Array:
         """Each link's, in wavelengths a second: shape (3, links)."""
-        names = (
-            self._prefix + name for name in ("doppler_hz", "motion_deg", "motion_elevation_deg")
-        )
-        speed, *angles = np.array(list(map(attrgetter(*names), self._links))).T
-        return np.broadcast_to(speed * unit_vectors(*np.radians(angles)), (3, self._count))
+        names = ("doppler_hz", "motion_deg", "motion_elevation_deg")
+        speed, *angles = (link_column(self._links, self._prefix + name) for name in names)
+        return np.asarray(speed * unit_vectors(*np.radians(angles)))
 
     @lazy
-    def spectra(self) -> list[Any]:
+    def spectra(self) -> Sequence[Any]:
         """Each row's spectrum, or `None`."""
+        if isinstance(self._clusters, ClusterTable) and (
+            own := self._clusters.gaussians(self.name)
+        ):
+            return own[self._rows.cluster]  # type: ignore[no-any-return]
         every = list(map(attrgetter(self.name), self._clusters))
         return [every[index] for index in self._rows.cluster.tolist()]
 
@@ -229,15 +245,17 @@ class EndTable:
 def cluster_counts(links: Sequence[Link]) -> Array:
     """Return the number of each link's clusters."""
     links = links.given if isinstance(links, LinkTable) else links
-    if isinstance(links, TracedLinks):
+    if isinstance(links, PackedLinks):
         return np.diff(links.starts)
     return np.array([len(link.clusters) for link in links])
 
 
 def alike(links: Sequence[Link]) -> list[Sequence[int]]:
     """Sort the indices of links into groups that can each be one table."""
-    if isinstance(links, TracedLinks | LinkTable):
+    if isinstance(links, PackedLinks | LinkTable):
         return [range(len(links))]
+    if isinstance(links, JoinedLinks):
+        return list(links.spans)
     groups: dict[object, Any] = {}
     builds: dict[object, int] = {}
     known: dict[int, int] = {}

@@ -2,68 +2,25 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
-from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
 from chanfw.base import Array, ChanfwError, brief, limits
 from chanfw.base.values import check_keywords
-from chanfw.link.cluster import DELAY, LineOfSight
+from chanfw.link.cluster import DELAY
 from chanfw.link.cluster_table import ClusterTable, check_each
 from chanfw.link.link import Link, column
+from chanfw.link.packed import PackedLinks
 
-_TOTAL = fields.real(-200, 200, hint="Gains are complex amplitudes, not dB. Scale them.")
+_TOTAL = fields.real(*limits.GAIN_DB, hint="Gains are complex amplitudes, not dB. Scale them.")
 _ELEVATION = fields.real(-90, 90, hint="It is up from the horizon: 90° less the zenith angle.")
 
 _ANGLES = ("departure_deg", "arrival_deg", "departure_elevation_deg", "arrival_elevation_deg")
-
-
-@attrs.frozen(eq=False, repr=False)
-class TracedLinks(Sequence[Link]):
-    """Links that are `like` one link, but for their paths. Each is made only when asked for.
-
-    Link i has the `paths` from `starts[i]` to `starts[i + 1]`. `sight` has the first five
-    parameters of each line of sight.
-    """
-
-    like: Link
-    paths: ClusterTable
-    starts: Array
-    gain_db: Array
-    sight: Array | None
-
-    @override
-    def __len__(self) -> int:
-        return len(self.gain_db)
-
-    @override
-    def __getitem__(self, index: Any) -> Any:
-        """Return one `Link`, or the links that a slice, an array of indices or a mask chooses."""
-        if isinstance(index, int | np.integer):
-            own = range(len(self))[index]
-            return self.like.replace(
-                clusters=self.paths[self.starts[own] : self.starts[own + 1]],
-                gain_db=self.gain_db[own],
-                line_of_sight=None if self.sight is None else LineOfSight(*self.sight[own]),
-            )
-        first, counts = self.starts[:-1][index], self.starts[1:][index] - self.starts[:-1][index]
-        if not len(counts):
-            return ()
-        starts = np.append(0, np.cumsum(counts))
-        paths = self.paths[np.arange(starts[-1]) + (first - starts[:-1]).repeat(counts)]
-        sight = None if self.sight is None else self.sight[index]
-        return TracedLinks(self.like, paths, starts, self.gain_db[index], sight)
-
-    @override
-    def __repr__(self) -> str:
-        rx, tx = self.like.shape
-        return f"<{len(self):,} links of {len(self.paths):,} traced paths, {rx} rx x {tx} tx>"
 
 
 def _sums(values: Array, counts: Array) -> Array:
@@ -82,7 +39,7 @@ def traced_links(
     level_db: Array | float | None,
     direct: bool,
     options: dict[str, Any],
-) -> TracedLinks:
+) -> PackedLinks:
     """Return links of so many paths each. If `direct`, a link's earliest is its line of sight.
 
     `level_db` is what a power of 1 stands for. With `None`, each link's powers are relative.
@@ -111,10 +68,11 @@ def traced_links(
             )
         angles = [column(paths, name)[first] for name in _ANGLES]
         sight = np.nan_to_num(np.column_stack([10 * np.log10(own / others), *angles]))
+        sight = np.column_stack([sight, np.full(len(sight), np.inf)])
         phase = None if phase is None else phase - phase[first][link]
     paths = attrs.evolve(paths, power=power, phase_deg=phase)
     like = Link(tx, rx, paths[: starts[1]], **options | {"gain_db": gain_db[0]})
-    return TracedLinks(like, paths, starts, gain_db, sight)
+    return PackedLinks(like, paths, starts, {"gain_db": gain_db}, sight)
 
 
 def _of_paths(name: str, given: ArrayLike, kept: Array, check: fields.Check) -> Array:

@@ -100,6 +100,8 @@ class PreparedMetric(ABC):
 
     served: Sequence[int] = ()
     """The index in the cell of each user that `by_user` gives, if those are not all."""
+    many_statistics: bool = False
+    """Whether they are too many to keep their covariance. A jackknife then gives the error."""
 
     @abstractmethod
     def statistics(self, draws: Draws) -> Array:

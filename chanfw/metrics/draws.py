@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from chanfw import fields
 from chanfw.base import Array, Memo, frozen, lazy, limits, warn
 from chanfw.generators.cell import PreparedCell
+from chanfw.generators.network import PreparedNetwork
 from chanfw.generators.taps import Taps, by_delay
 from chanfw.link.squint import Squint
 from chanfw.models.beamspace import as_channels
@@ -27,6 +28,8 @@ _BITS = 28  # of capacity, which a matrix of the first of those has at least
 
 
 def _strongest(sampler: Any) -> float:
+    if isinstance(sampler, PreparedNetwork):
+        return sampler.power
     channels = sampler.draw(4, streams.substream(0), np.complex128)
     return float((abs(channels) ** 2).sum(axis=(1, 2)).max(initial=0))
 
@@ -189,11 +192,24 @@ class Draws:
     @lazy
     def _users(self) -> list[tuple["Draws", Any]]:
         """On a cell, each user's own draws and place, so that no user pays for another's delays."""
-        users = self._sampler.users(self._rng()) if isinstance(self._sampler, PreparedCell) else []
+        users = (
+            self._sampler.users(self.size, self._rng(), self._dtype)
+            if isinstance(self._sampler, PreparedCell)
+            else []
+        )
         found = [(Draws(own, self.size, rng, self._dtype), place) for own, place, rng in users]
         for own, _ in found:
             vars(own)["_room"] = self._room  # they share the memory as they share H
         return found
+
+    def part(self, index: int) -> "Draws":
+        """Return the draws of one part of a network's stations. Anything else is its own part."""
+        if not isinstance(self._sampler, PreparedNetwork):
+            return self
+        if self._shared:  # otherwise each part is dropped while it is still in the cache
+            return self._users[index][0]
+        own, _, rng = self._sampler.seeded(self._rng())[index]
+        return Draws(own, self.size, rng, self._dtype)
 
     def _add_squinted(
         self, block: Taps, squint: Squint, frequencies_hz: Array, response: Array

@@ -1,6 +1,7 @@
 """The error of a station's channel estimates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,19 +11,21 @@ from chanfw import fields
 from chanfw.base import Array, ChanfwError
 from chanfw.generators.generator import ChannelGenerator
 from chanfw.generators.prepared import PreparedModel
+from chanfw.metrics.allocation import EXPONENT
 from chanfw.metrics.base import ModelMetric, PreparedMetric
-from chanfw.metrics.draws import SNR_DB, Draws
+from chanfw.metrics.draws import Draws
 from chanfw.metrics.estimators import ESTIMATOR, Knowledge, estimate, knowledge_of
-from chanfw.metrics.users import ASSUMED, PILOTS, USER, Users, power_of
+from chanfw.metrics.priors import power_of
+from chanfw.metrics.users import ASSUMED, PILOTS, POWERS, SERVING, SNR_DB, USER, Pilots, Users
 
 
 @attrs.frozen
 class EstimationError(ModelMetric):
-    """E‖h - ĥ‖² / E‖h‖² of one `user` of a cell, or the mean of that over all users.
+    """E‖h - ĥ‖² / E‖h‖² of one `user`, or the mean of that over the users of a cell or a network.
 
-    `snr_db`, `pilots` and `assume` are as for `SpectralEfficiency`. The `estimator` is "mmse",
-    "element-wise" or "least-squares" (Björnson, Hoydis and Sanguinetti (3.9), (3.33) and (3.36)).
-    The value is exact wherever the model's covariance is.
+    h is the user's channel to all stations that serve it. The `estimator` is "mmse", "element-wise"
+    or "least-squares" (Björnson, Hoydis and Sanguinetti (3.9), (3.33) and (3.36)), and the other
+    parameters are as for `SpectralEfficiency`. The value is exact wherever the covariance is.
 
     >>> import chanfw as cf
     >>> study = cf.Scenario(cf.Cell([cf.Link(tx=cf.ULA(1), rx=cf.ULA(4))])).compare(iid=cf.Iid())
@@ -31,7 +34,7 @@ class EstimationError(ModelMetric):
     """
 
     snr_db: float = attrs.field(validator=SNR_DB)
-    pilots: Sequence[int] | str | None = attrs.field(validator=PILOTS)
+    pilots: Pilots = attrs.field(validator=PILOTS)
     user: int | None = attrs.field(default=None, validator=USER)
     estimator: str = attrs.field(default="mmse", validator=ESTIMATOR)
     assume: str | ChannelGenerator | None = attrs.field(
@@ -40,49 +43,72 @@ class EstimationError(ModelMetric):
     method: str = attrs.field(
         default="auto", kw_only=True, validator=fields.choice("auto", "monte-carlo")
     )
+    serving: Any = attrs.field(default=None, kw_only=True, validator=SERVING, eq=fields.array_key)
+    powers_db: Any = attrs.field(default=None, kw_only=True, validator=POWERS)
+    power_control: float | None = attrs.field(default=None, kw_only=True, validator=EXPONENT)
 
     @override
     def on_model(
         self, model: PreparedModel, models: Mapping[str, ChannelGenerator]
     ) -> PreparedMetric:
-        """Return the errors of a cell's users."""
-        users = Users(type(self).__name__, model.link, self.snr_db)
-        users.checked("user", self.user or 0)
+        """Return the errors of the served users."""
+        users = Users(self, model)
         known = knowledge_of(self, users, model, models)
         return _Errors(users, self.user, known, closed=self.method == "auto")
 
 
 class _Errors(PreparedMetric):
-    """The statistics are each user's squared error, and then each one's power."""
+    """The statistics are each served user's squared error, and then each one's power."""
 
     def __init__(
-        self, users: Users, user: int | None, known: Knowledge | None, *, closed: bool
+        self, users: Users, user: int | None, known: Sequence[Knowledge], *, closed: bool
     ) -> None:
         self._users, self._known, self._closed = users, known, closed
-        self._counted = np.arange(len(users)) if user is None else np.array([user])
-        powers = [power_of(prior.moment()) for prior in known.truth.priors] if known else []
-        self._powers = np.array(powers) if powers else np.ones(len(users))
-        for index in self._counted[self._powers[self._counted] <= 0]:
+        self.served, self._firsts = tuple(users.served.tolist()), [own.start for own in users.spans]
+        self._masks = [users.serving[span][:, self._firsts] for span in users.spans_of_parts]
+        self._counted = (
+            users.served == user if user is not None else np.ones(len(self.served), bool)
+        )
+        self._powers = np.ones(len(self.served))
+        if known[0].truth:
+            self._powers = self._totals(enumerate(p.moment() for p in own.priors) for own in known)
+        for index in users.served[self._counted & (self._powers <= 0)]:
             raise ChanfwError(
-                f"links[{index}] has no power, so {users.name} has no relative error for it. Turn "
-                "the antennas towards its clusters, or name another user."
+                f"{users.called(index)} has no power, so {users.name} has no relative error for "
+                "it. Turn the antennas towards its clusters, or name another user."
             )
+
+    def _totals(self, parts: Iterable[Iterable[tuple[int, Array]]]) -> Array:
+        """Add up the traces of each part's users' matrices over the stations that serve them."""
+        totals = np.zeros(len(self._users))
+        for known, mask, matrices in zip(self._known, self._masks, parts, strict=True):
+            for user, own in matrices:
+                totals[user] += known.streams.by_station(power_of(own), 0) @ mask[:, user]
+        return totals[self._users.served]
 
     @override
     def statistics(self, draws: Draws) -> Array:
-        streams = self._users.streams(draws)
-        errors = streams - (estimate(draws, self._known.uses) if self._known else streams)
-        starts = [span.start for span in self._users.spans]
-        sums = ((abs(each) ** 2).sum(axis=2).T for each in (errors, streams))
-        return np.vstack([np.add.reduceat(each, starts) for each in sums])
+        draws, totals = self._users.precise(draws), np.zeros((2, len(self._users), draws.size))
+        for index, (known, mask) in enumerate(zip(self._known, self._masks, strict=True)):
+            own = draws.part(index)
+            streams, estimates = (estimate(own, known.streams, each) for each in (None, known.uses))
+            for total, values in zip(totals, (streams - estimates, streams), strict=True):
+                powers = np.add.reduceat(
+                    known.streams.by_station(abs(values) ** 2, 2), self._firsts, 1
+                )
+                total += np.einsum("tks,sk->kt", powers, mask)
+        return totals[:, self._users.served].reshape(-1, draws.size)
 
     @override
     def known_means(self) -> Array | None:
         if not self._closed:
             return None
-        if (known := self._known) is None:
-            return np.append(0 * self._powers, self._powers)
-        errors = list(map(power_of, known.uses.errors(known.truth)))
+        errors = self._totals(
+            own.uses.errors(own.truth, np.flatnonzero(mask.any(axis=0)))
+            if own.uses and own.truth
+            else ()
+            for own, mask in zip(self._known, self._masks, strict=True)
+        )
         return np.append(np.maximum(errors, 0), self._powers)
 
     @override

@@ -10,16 +10,16 @@ from typing_extensions import override
 from chanfw.base import Array, ContractError, brief, limits, returned, supplies
 from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.generators.prepared import ESTIMATE_TRIALS, watching_estimates
-from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.metrics.base import CovarianceMetric, Metric, ModelMetric, PreparedMetric
 from chanfw.metrics.draws import Draws
 from chanfw.metrics.tallies import (
     HEAVY_TAILED,
     Z95,
-    CovarianceSums,
     Distribution,
     Estimate,
+    GroupSums,
     Moments,
     Tally,
 )
@@ -38,7 +38,7 @@ class Measurement:
         self._keeps_values = supplies(metric, "summary") or self.reference is not None
 
     def on(
-        self, link: Link | Cell, model: ChannelGenerator, models: Mapping[str, ChannelGenerator]
+        self, link: Link | LinkGrid, model: ChannelGenerator, models: Mapping[str, ChannelGenerator]
     ) -> "Measurement":
         """Return the measurement of one of a scenario's models."""
         return self
@@ -48,7 +48,9 @@ class Measurement:
         if self.reference is not None or not supplies(self.metric, "exact"):
             return None
         declared = supplies(self.metric, "exact_on_any_link", "exact")
-        plain = not (isinstance(link, Cell) or link.gain_db or link.beam_squint or link.near)
+        plain = (
+            isinstance(link, Link) and link.amplitude == 1 and not (link.beam_squint or link.near)
+        )
         if not (plain or (declared and self.metric.exact_on_any_link)):
             return None
         with watching_estimates() as used:
@@ -147,7 +149,7 @@ class OfCovariance(Measurement):
             with watching_estimates() as used:
                 covariance = prepared.covariance()
             if not used:
-                return CovarianceSums(covariance[None], np.ones(1, int))
+                return GroupSums(covariance[None], np.ones(1, int))
         size = math.prod(link.shape)
         remedy = f"Use fewer antennas, or give {type(model).__name__} a covariance method"
         limits.check_memory("The estimate of the covariance", (128, size, size), 16, remedy)
@@ -155,7 +157,7 @@ class OfCovariance(Measurement):
 
     @override
     def tally(self, draws: Draws) -> Tally:
-        return CovarianceSums.of(draws.channels)
+        return GroupSums.of(draws.channels)
 
     @override
     def footprint(self, shape: tuple[int, int], trials: int) -> int:
@@ -185,7 +187,7 @@ class OfCovariance(Measurement):
         floor = None if reference is None else self._floor(tally, reference, math.sqrt(variance))
         return Estimate(whole, float(error + _BIAS * bias), noise_floor=floor)
 
-    def _floor(self, tally: CovarianceSums, reference: CovarianceSums, scale: float) -> float:
+    def _floor(self, tally: GroupSums, reference: GroupSums, scale: float) -> float:
         """Return the mean value between covariances that differ by such noise alone."""
         rng, centre = np.random.default_rng(0), reference.mean()
         pairs = (
@@ -210,7 +212,7 @@ class OfModel(Measurement):
 
     @override
     def on(
-        self, link: Link | Cell, model: ChannelGenerator, models: Mapping[str, ChannelGenerator]
+        self, link: Link | LinkGrid, model: ChannelGenerator, models: Mapping[str, ChannelGenerator]
     ) -> Measurement:
         name = type(self.metric).__name__
         with watching_estimates() as used:
@@ -240,8 +242,7 @@ class OfModel(Measurement):
     def _rows(self, draws: Draws) -> Array:
         rows = self._prepared.statistics(draws)
         shape = (len(np.atleast_2d(rows)), draws.size)
-        limits.check_memory("The statistics' scatter", (len(rows),) * 2, 8, "Use fewer users")
-        return returned(self._prepared, "statistics", rows, shape, real=True).astype(float)
+        return np.asarray(returned(self._prepared, "statistics", rows, shape, real=True), float)
 
     @override
     def values(self, draws: Draws) -> Array:
@@ -252,6 +253,9 @@ class OfModel(Measurement):
         if self._keeps_values:
             return super().tally(draws)
         rows = self._rows(draws)
+        if self._prepared.many_statistics:
+            return GroupSums.of_rows(rows)
+        limits.check_memory("The statistics' scatter", (len(rows),) * 2, 8, "Use fewer users")
         return Moments.of(rows[0].copy(), rows[1:])
 
     @override
@@ -268,11 +272,16 @@ class OfModel(Measurement):
             return super().finish(tally, None, estimated=estimated)
         if not tally.count:
             return Estimate(self._value(tally.means), 0.0, "exact")
+        variance = 1 + estimated * tally.count / ESTIMATE_TRIALS
+        if isinstance(tally, GroupSums):
+            value, error = map(float, tally.through(self._value))
+            rare = self._prepared.heavy_tailed(tally.mean(), 0 * tally.mean())
+            route = "unresolved" if error == math.inf else HEAVY_TAILED if rare else "monte-carlo"
+            return Estimate(value, error * math.sqrt(variance), route)
         if self._is_mean:
             first = Moments(tally.count, tally.means[:1], tally.scatter[:1, :1], tally.head)
             return super().finish(first, None, estimated=estimated)
         result = tally.through(self._value)
-        variance = 1 + estimated * tally.count / ESTIMATE_TRIALS
         deviations = np.sqrt(tally.scatter.diagonal() / tally.count)
         rare = math.isfinite(result.stderr) and self._prepared.heavy_tailed(tally.means, deviations)
         route = HEAVY_TAILED if rare else result.route
@@ -280,12 +289,16 @@ class OfModel(Measurement):
 
     @override
     def first_values(self, tally: Any) -> Array | None:
-        return tally.head if self._is_mean and tally.count else None
+        return super().first_values(tally) if self._is_mean and tally.count else None
 
     @override
     def by_user(self, tally: Any) -> tuple[float, ...] | None:
-        if self._keeps_values or (values := self._prepared.by_user(tally.means)) is None:
+        grouped = isinstance(tally, GroupSums)
+        if self._keeps_values:
             return None
+        if (values := self._prepared.by_user(tally.mean() if grouped else tally.means)) is None:
+            return None
+        values = tally.through(self._prepared.by_user)[0] if grouped else values
         checked = returned(self._prepared, "by_user", values, (np.size(values),), real=True)
         return tuple(checked.astype(float).tolist())
 

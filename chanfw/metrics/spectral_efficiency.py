@@ -1,34 +1,75 @@
-"""The spectral efficiency of a cell."""
+"""The spectral efficiency of a cell or a network."""
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.base import ChanfwError, limits
+from chanfw.base import Array, ChanfwError, limits
 from chanfw.generators.generator import ChannelGenerator
-from chanfw.generators.prepared import Changed, PreparedModel
+from chanfw.generators.prepared import PreparedModel
+from chanfw.metrics.allocation import EXPONENT
 from chanfw.metrics.base import ModelMetric, PreparedMetric
-from chanfw.metrics.combiners import SCHEME, Combiner, check_separable
-from chanfw.metrics.draws import SNR_DB, Draws
-from chanfw.metrics.estimators import ESTIMATOR, knowledge_of
-from chanfw.metrics.rates import Hardening, Instantaneous
-from chanfw.metrics.users import ASSUMED, PILOTS, SERVED, USER, Users, are_white, power_of
+from chanfw.metrics.combiners import SCHEME
+from chanfw.metrics.draws import Draws
+from chanfw.metrics.estimators import ESTIMATOR, Knowledge, knowledge_of
+from chanfw.metrics.priors import is_rician
+from chanfw.metrics.processing import Processing
+from chanfw.metrics.rate_formulas import mean_products, spare_antennas
+from chanfw.metrics.rates import Hardening, Instantaneous, Weighted
+from chanfw.metrics.users import (
+    ASSUMED,
+    PILOTS,
+    POWERS,
+    SERVED,
+    SERVING,
+    SNR_DB,
+    USER,
+    Pilots,
+    Users,
+    received_db,
+)
 from chanfw.numerics import streams
+
+
+class _Unstated(str):
+    """A default that can be told from the same word when a user gives it."""
+
+
+_BOUND = fields.Check(
+    fields.choice("instantaneous", "hardening").on, is_plain=lambda v: isinstance(v, _Unstated)
+)
 
 
 @attrs.frozen
 class SpectralEfficiency(ModelMetric):
-    """The sum of the `served` users' rates with linear processing, or that of one `user`.
+    """The sum of the served users' rates with linear processing, or that of one `user`.
 
-    `snr_db` is each user's at `gain_db=0`. `pilots` has each user's pilot index, or is
-    "orthogonal"; `None` is perfect knowledge. The `estimator` knows the model that draws, unless
-    it is to `assume` another one, given by name or itself. `bound` is "instantaneous" or
-    "hardening". There is no pre-log factor (Björnson, Hoydis and Sanguinetti, chapter 4).
+    It measures a `Cell` or a `Network`, in either direction. The formulas are those of Björnson,
+    Hoydis and Sanguinetti, chapter 4, and of Demir, Björnson and Sanguinetti, chapter 5.
+
+    Args:
+        snr_db: Each user's, for pilots and data, at `gain_db=0`.
+        scheme: The combiner, which is the precoder too, such as "mmse" or "partial-mmse".
+        pilots: Each user's pilot index, a number of pilots for `greedy_pilots`, or "orthogonal".
+            `None` is perfect knowledge.
+        served: The users who are decoded or sent to. The default is all.
+        user: The one whose rate is the result.
+        bound: "instantaneous" or "hardening". Local processing has only the second.
+        estimator: "mmse", "element-wise" or "least-squares".
+        assume: The model that the stations believe in, by name or itself, if not the true one.
+        method: "auto" takes a closed form where there is one, and "monte-carlo" never does.
+        serving: A mask (stations, users), "strongest" or "user-centric". By default all serve all.
+        processing: "central" combines over all of a user's stations, and "local" at each alone.
+        powers_db: Each user's power over `snr_db`.
+        power_control: The exponent for `fractional_powers_db`, whose result is added to that.
+        coherence_block: The samples of a block, which gives the factor 1 - pilots / samples.
+
+    `pilots`, `serving` and `powers_db` may also be functions that take each drop's network.
 
     >>> import chanfw as cf
     >>> cell = cf.Cell([cf.Link(tx=cf.ULA(1), rx=cf.ULA(9))] * 2)
@@ -41,18 +82,25 @@ class SpectralEfficiency(ModelMetric):
 
     snr_db: float = attrs.field(validator=SNR_DB)
     scheme: str = attrs.field(default="mmse", validator=SCHEME)
-    pilots: Sequence[int] | str | None = attrs.field(default=None, validator=PILOTS)
+    pilots: Pilots = attrs.field(default=None, validator=PILOTS)
     served: Sequence[int] | None = attrs.field(default=None, validator=SERVED)
     user: int | None = attrs.field(default=None, validator=USER)
-    bound: str = attrs.field(
-        default="instantaneous", kw_only=True, validator=fields.choice("instantaneous", "hardening")
-    )
+    bound: str = attrs.field(default=_Unstated("instantaneous"), kw_only=True, validator=_BOUND)
     estimator: str = attrs.field(default="mmse", kw_only=True, validator=ESTIMATOR)
     assume: str | ChannelGenerator | None = attrs.field(
         default=None, kw_only=True, validator=ASSUMED
     )
     method: str = attrs.field(
         default="auto", kw_only=True, validator=fields.choice("auto", "monte-carlo")
+    )
+    serving: Any = attrs.field(default=None, kw_only=True, validator=SERVING, eq=fields.array_key)
+    processing: str = attrs.field(
+        default="central", kw_only=True, validator=fields.choice("central", "local")
+    )
+    powers_db: Any = attrs.field(default=None, kw_only=True, validator=POWERS)
+    power_control: float | None = attrs.field(default=None, kw_only=True, validator=EXPONENT)
+    coherence_block: int | None = attrs.field(
+        default=None, kw_only=True, validator=fields.integer(2, optional=True)
     )
 
     def __attrs_post_init__(self) -> None:
@@ -61,51 +109,66 @@ class SpectralEfficiency(ModelMetric):
                 f"SpectralEfficiency.user is {self.user}, but links[{self.user}] is not in served. "
                 "Add it, or name a served user."
             )
+        if self.processing == "local" and self.bound == "instantaneous" and type(self.bound) is str:
+            raise ChanfwError(
+                'SpectralEfficiency.bound is "instantaneous", but local processing weights the '
+                'stations by statistics alone. Leave bound out, or give "hardening".'
+            )
+
+    def _pre_log(self, known: Knowledge) -> float:
+        if self.coherence_block is None:
+            return 1
+        if known.truth is None or (length := known.truth.length) >= self.coherence_block:
+            pilots = (
+                f"the pilots take {known.truth.length}" if known.truth else "there are no pilots"
+            )
+            raise ChanfwError(
+                f"SpectralEfficiency.coherence_block is {self.coherence_block} samples, but "
+                f"{pilots}. Give pilots that leave some for data, or leave coherence_block out."
+            )
+        return 1 - length / self.coherence_block
 
     @override
     def on_model(
         self, model: PreparedModel, models: Mapping[str, ChannelGenerator]
     ) -> PreparedMetric:
-        """Return the rates of a cell's users."""
-        users = Users(type(self).__name__, model.link, self.snr_db)
-        listed = range(len(users)) if self.served is None else self.served
-        served = np.sort([users.checked("served", index) for index in listed])
-        users.checked("user", self.user or 0)
-        remedy = "Use fewer users"
-        limits.check_memory("The users' products", (len(users.owners),) * 2, 64, remedy)
+        """Return the users' rates."""
+        users, local, auto = Users(self, model), self.processing == "local", self.method == "auto"
+        limits.check_memory("The users' products", (len(users.owners),) * 2, 64, "Use fewer users")
         known = knowledge_of(self, users, model, models)
-        priors = functools.cache(
-            lambda: (
-                list(known.truth.priors)
-                if known
-                else users.priors(model.members, are_white(model.members))
-            )
-        )
-        kind = Hardening if self.bound == "hardening" else Instantaneous
-        combiner = Combiner(
-            self.scheme, users, np.flatnonzero(np.isin(users.owners, served)), known, priors
-        )
-        rates = kind(users, served, self.user, combiner, known)
+        pre_log = self._pre_log(known[0])
+        processing = Processing(users, known, self.scheme, local)
         if self.scheme == "zero-forcing":
-            specimens = Draws(model, 4, functools.partial(streams.substream, 0), complex)
-            pilots = users.pilots(self.pilots)
-            check_separable(users, rates.streams, rates.estimates(specimens), pilots)
-            if isinstance(rates, Hardening) and users.uplink:
-                outputs = known.uses.outputs(known.truth) if known else priors()
-                rates.force_zeros(
-                    outputs, self.method == "auto" and all(map(_scatters, model.members))
-                )
-        if self.scheme == "mean-maximum-ratio" and not users.uplink:
-            outputs = known.uses.outputs(known.truth) if known else priors()
-            moments = users.by_stream([output.moment() for output in outputs])
-            rates.mean_norms = power_of(moments)[rates.streams]
+            processing.check_zero_forcing(
+                Draws(model, 4, functools.partial(streams.substream, 0), complex)
+            )
+        shares = _shares(processing, received_db(model)) if local and not users.uplink else None
+        if not local and self.bound == "instantaneous":
+            return Instantaneous(processing, self.user, pre_log)
+        if local and users.uplink:
+            circular = model.gaussian and all(
+                own.uses.training.priors.centred for own in known if own.uses
+            )
+            rates: Hardening | Weighted = Weighted(processing, self.user, pre_log, circular)
+        else:
+            rates = Hardening(processing, self.user, pre_log, shares)
+        if self.scheme == "zero-forcing" and users.uplink:
+            rates.endless, hopeless = spare_antennas(processing)
+            if hopeless and auto and is_rician(model):
+                rates.silence()
         closed = ("mean-maximum-ratio", "maximum-ratio")[: 1 + users.uplink]
-        wanted = self.method == "auto" and self.scheme in closed
-        if isinstance(rates, Hardening) and wanted and model.gaussian:
-            rates.solve(priors())
+        if (
+            auto
+            and self.scheme in closed
+            and model.gaussian
+            and (mean := mean_products(processing))
+        ):
+            rates.solve(mean)
         return rates
 
 
-def _scatters(member: PreparedModel) -> bool:
-    """Tell whether a user's channel is Gaussian about its mean."""
-    return member.gaussian or (type(member) is Changed and _scatters(member.inner))
+def _shares(processing: Processing, gain_db: Array) -> Array:
+    """Share each stream's downlink power among its stations as the square roots of their gains."""
+    stream, station = processing.pairs
+    roots = 10 ** (gain_db[station, processing.users.owners[stream]] / 20)
+    return np.asarray(roots / np.bincount(stream, roots)[stream])

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from chanfw.base import Array
+from chanfw.base import Array, limits
 from chanfw.numerics.hermitian import stacked
 
 Z95 = 1.959963984540054
@@ -103,7 +103,7 @@ class Moments:
         )
         bias = (above + below - 2 * value).sum() / (2 * _STEP**2)
         error = np.linalg.norm(above - below) / (2 * _STEP)
-        return Estimate(float(value - bias), float(error) * _student(self.count))
+        return Estimate(float(value - bias), float(error) * student(self.count))
 
     def _rests_on_few(self, error: float) -> bool:
         """Tell whether the mean is too skewed for an error bar: as if under 16 trials made it."""
@@ -124,10 +124,11 @@ class Moments:
         if binary and np.isin(self.head, (0, 1)).all():  # Clopper and Pearson's far side
             high = special.betaincinv(events + 1, count - events, 0.975)
             return float(high - events / count) / Z95
-        return _student(count) * math.sqrt(scatter / (count - 1) / count)
+        return student(count) * math.sqrt(scatter / (count - 1) / count)
 
 
-def _student(count: int) -> float:
+def student(count: int) -> float:
+    """Return the factor that widens a standard error to the 95% interval of few samples."""
     return float(special.stdtrit(count - 1, 0.975)) / Z95 if count < _FEW else 1
 
 
@@ -230,24 +231,56 @@ class Distribution:
 
 
 @attrs.frozen(eq=False)
-class CovarianceSums:
-    """Sums of vec H · vec Hᴴ in groups, for the jackknife. A single group is an exact answer."""
+class GroupSums:
+    """Sums over groups of trials, for the jackknife. A single group is an exact answer."""
 
     sums: Array
     counts: Array
 
     @classmethod
     def of(cls, channels: Array) -> Self:
-        """Deal trials into the groups, and sum each."""
+        """Deal trials into the groups, and sum vec H · vec Hᴴ in each."""
         groups = [stacked(channels).astype(complex)[start::_GROUPS] for start in range(_GROUPS)]
         return cls(np.stack([g.T @ g.conj() for g in groups]), np.array([len(g) for g in groups]))
 
+    @classmethod
+    def of_rows(cls, rows: Array) -> Self:
+        """Do the same for statistics of shape (statistics, trials)."""
+        limits.check_memory("The statistics' sums", (_GROUPS, len(rows)), 64, "Serve fewer users")
+        groups = [rows[:, start::_GROUPS] for start in range(min(_GROUPS, rows.shape[1]))]
+        return cls(
+            np.stack([g.sum(axis=1) for g in groups]), np.array([g.shape[1] for g in groups])
+        )
+
+    @property
+    def count(self) -> int:
+        """The number of trials."""
+        return int(self.counts.sum())
+
+    def through(self, function: Callable[[Array], Any]) -> tuple[Array, Array]:
+        """Return a function of the means less its bias, and its error, from the jackknife."""
+        whole = np.asarray(function(self.mean()))
+        if self.count < _CURVED:
+            return whole, whole + math.inf
+        others = np.array([function(self.mean(group)) for group in range(_GROUPS)])
+        ratios = (self.count / self.counts).reshape(-1, *[1] * whole.ndim)  # the groups may differ
+        pseudo = ratios * whole - (ratios - 1) * others
+        value = (pseudo / ratios).sum(axis=0)
+        return value, student(_GROUPS) * np.sqrt(
+            ((pseudo - value) ** 2 / (ratios - 1)).mean(axis=0)
+        )
+
     def merge(self, other: Self) -> Self:
         """Return the sums over both sets of trials."""
-        turn = int(self.counts.sum() % _GROUPS)  # carry on dealing where the last trial went
-        return type(self)(
-            self.sums + np.roll(other.sums, turn, 0), self.counts + np.roll(other.counts, turn)
+        turn = (self.count + np.arange(len(other.counts))) % _GROUPS  # carry on dealing from there
+        sums = np.zeros((_GROUPS, *self.sums.shape[1:]), self.sums.dtype)
+        sums[: len(self.sums)], counts = (
+            self.sums,
+            np.pad(self.counts, (0, _GROUPS - len(self.counts))),
         )
+        sums[turn] += other.sums
+        counts[turn] += other.counts
+        return type(self)(sums, counts)
 
     @cached_property
     def _total(self) -> Array:
@@ -261,7 +294,7 @@ class CovarianceSums:
         return np.asarray(deviations / count * math.sqrt(used / max(1, used - 1)))
 
     def mean(self, without: int | None = None) -> Array:
-        """Return the covariance, leaving out one group if there are several."""
+        """Return the mean, leaving out one group if there are several."""
         if without is None or len(self.counts) == 1:
             return np.asarray(self._total / self.counts.sum())
         return np.asarray(
@@ -269,4 +302,4 @@ class CovarianceSums:
         )
 
 
-Tally = Moments | Distribution | CovarianceSums
+Tally = Moments | Distribution | GroupSums

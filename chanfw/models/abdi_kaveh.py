@@ -121,7 +121,7 @@ class AbdiKaveh(GaussianGenerator):
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return their (6) for all pairs of paths, and rays that have it."""
-        if type(self).modes is not AbdiKaveh.modes:
+        if type(self).modes is not AbdiKaveh.modes or not link.scatters:
             return super().on_link(link)
         return self._ring(link).plus(link.direct)
 

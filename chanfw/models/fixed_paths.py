@@ -15,7 +15,7 @@ from chanfw.base import Array, UnsupportedLinkError, lazy, limits
 from chanfw.fading.fading import Fading
 from chanfw.fading.lines import Part
 from chanfw.generators.generator import PreparedGenerator
-from chanfw.generators.prepared import PreparedModel, check_covariance, wave_covariance
+from chanfw.generators.prepared import PreparedModel, check_covariance, sight_alone, wave_covariance
 from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.cluster_table import angles_deg
 from chanfw.link.link import Link
@@ -49,11 +49,13 @@ class FixedPaths(PreparedGenerator):
     array([0., 2.])
     """
 
-    handles: ClassVar[tuple[str, ...]] = ("beam_squint", "polarisation_matrix")
+    handles: ClassVar[tuple[str, ...]] = ("distance", "beam_squint", "polarisation_matrix")
 
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return a wave for each path."""
+        if not link.scatters:
+            return sight_alone(link)
         return _PreparedPaths(link).plus(link.direct)
 
     @override
@@ -64,8 +66,8 @@ class FixedPaths(PreparedGenerator):
         if (table := LinkTable.of(links)) is None:
             return None
         link = table.rows.link
-        channels = np.empty((len(table), 1, *table.shape), complex)
-        for part in _paths(table, complex).by_tap(link, 0 * link):
+        channels = np.zeros((len(table), 1, *table.shape), complex)
+        for part in _paths(table, complex).by_tap(link, 0 * link) if table.scatters else ():
             channels[part.batch, 0] = cast(PathTable, part.source).matrices()
         return with_sight(table, channels).repeat(size, axis=1)
 
@@ -78,13 +80,19 @@ class FixedPaths(PreparedGenerator):
         return np.asarray(means.swapaxes(1, 2) * means.conj())
 
     @override
+    def moments_links(self, links: Sequence[Link]) -> tuple[Array, Array] | None:
+        """Return each link's sum as its mean, with no power about it."""
+        sums = FixedPaths.draw_links(self, links, 1, streams.substream(0))
+        return None if sums is None else (sums[:, 0], np.zeros(len(sums)))
+
+    @override
     def realize_links(
         self, links: Sequence[Link], size: int, rng: np.random.Generator, dtype: DTypeLike
     ) -> Fading | None:
         """Return all links' paths as one table."""
         if (table := LinkTable.of(links)) is None:
             return None
-        return realisation(table, _parts(table, size, dtype), size, dtype)
+        return realisation(table, _parts(table, size, dtype) if table.scatters else [], size, dtype)
 
 
 def _refuse(part: str, remedy: str) -> NoReturn:
@@ -98,7 +106,7 @@ def _directions(table: LinkTable, end: EndTable) -> Array:
     if end.angles is not None and end.angles.shape[2] == 1:
         return unit_vectors(*end.angles.swapaxes(0, 1))
     point = len(end.steering) == 1 and end.steering.plain and not end.steering.reach
-    waves = (angles_deg(end.spectra[row]) for row in np.flatnonzero(~end.bare))
+    waves = (angles_deg(end.spectra[row]) for row in np.flatnonzero(~end.bare).tolist())
     if not (point and not end.velocity.any() and all(own and len(own[0]) == 1 for own in waves)):
         _refuse(
             f"a cluster that has no single direction of {end.name}",

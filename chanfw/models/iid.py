@@ -53,6 +53,11 @@ class Iid(GaussianGenerator):
         return Kronecker().covariance_links(links, lag_s) if _are_bare(links) else None
 
     @override
+    def moments_links(self, links: Sequence[Link]) -> tuple[Array, Array] | None:
+        """Return the means and the scattered powers of all links at once."""
+        return Kronecker().moments_links(links) if _are_bare(links) else None
+
+    @override
     def realize_links(
         self, links: Sequence[Link], size: int, rng: np.random.Generator, dtype: DTypeLike
     ) -> Fading | None:

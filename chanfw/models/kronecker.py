@@ -26,7 +26,7 @@ from chanfw.numerics.factors import correlated
 from chanfw.numerics.hermitian import one_sided, semidefinite
 from chanfw.numerics.streams import complex_normal
 from chanfw.paths.sums import batch_numbers, realisation, sum_by, with_sight
-from chanfw.paths.terms import covariances, has_columns, has_terms, held, mean_gains, terms
+from chanfw.paths.terms import covariances, has_columns, has_terms, held, mean_gains, moments, terms
 from chanfw.spatial.matrix import METHOD
 
 
@@ -113,6 +113,11 @@ class Kronecker(GaussianGenerator):
     def covariance_links(self, links: Sequence[Link], lag_s: float) -> Array | None:
         """Add up a Kronecker product for each tap of each link."""
         return covariances(self._table(links), lag_s, self.method, by_tap=True)
+
+    @override
+    def moments_links(self, links: Sequence[Link]) -> tuple[Array, Array] | None:
+        """Return the same without the lines of sight, which are the means."""
+        return moments(self._table(links), self.method, by_tap=True)
 
     @override
     def realize_links(

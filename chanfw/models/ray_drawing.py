@@ -20,6 +20,7 @@ from chanfw.paths.table import PathTable
 from chanfw.spatial.integrals import bandwidth
 from chanfw.spectra.angles import Angles, angles_of
 from chanfw.spectra.composite import share_out
+from chanfw.spectra.gaussian import GaussianRows
 
 _MANY = 16  # even rays whose spacing may drift by a quarter, with no effect on their sum
 
@@ -45,7 +46,9 @@ class RayDrawing:
         self.table, self._count, self._regular, self._squint = table, count, regular, squint
         self._views = tuple([end.steering] for end in table.ends)
         self._shells = [
-            [self._shells_of(end, views, own) for own in end.spectra] if end.angles is None else []
+            [self._shells_of(end, views, own) for own in end.spectra]
+            if end.angles is None and not isinstance(end.spectra, GaussianRows)
+            else []
             for end, views in zip(table.ends, self._views, strict=True)
         ]
 
@@ -100,10 +103,12 @@ class RayDrawing:
                 even = drifting(shape, rng)
             elif regular:
                 even = stratified(shape, rng)
-            if end.angles is None:
-                seen.append(self._from_spectra(side, rows, shape, even, rng, timed))
-            else:
+            if end.angles is not None:
                 seen.append(_from_angles(end.angles[rows], shape, even, rng))
+            elif isinstance(end.spectra, GaussianRows):
+                seen.append(_from_gaussians(end.spectra[rows.repeat(size)], shape, even, rng))
+            else:
+                seen.append(self._from_spectra(side, rows, shape, even, rng, timed))
         amplitude = abs(table.polarisation[..., rows]) * np.sqrt(table.rows.power[rows] / shape[1])
         # An end without a spectrum is Rayleigh already.
         drawn = gains(amplitude.shape[:2], regular or any(map(np.iscomplexobj, seen)))
@@ -144,6 +149,17 @@ class RayDrawing:
                     target[2][own] = view
         directions = unit_vectors(found[0], None if level else found[1])
         return directions if len(self._views[side]) == 1 else np.vstack([directions, found[2:]])
+
+
+def _from_gaussians(
+    spectra: GaussianRows, shape: Any, even: Array | None, rng: np.random.Generator
+) -> Array:
+    """Draw each ray's azimuth and elevation from its row's spectrum."""
+    around = spectra.quantile(rng.random(shape) if even is None else even)
+    if spectra.elevation is None:
+        return unit_vectors(around, None)
+    second = rng.random(shape) if even is None else stratified(shape, rng)
+    return unit_vectors(around, spectra.elevation.quantile(second))
 
 
 def _from_angles(angles: Array, shape: Any, even: Array | None, rng: np.random.Generator) -> Array:

@@ -17,7 +17,7 @@ from chanfw.generators import guard
 from chanfw.generators.gaussian import gaussian_part
 from chanfw.generators.generator import PreparedGenerator
 from chanfw.generators.modes import Mixer, white_modes
-from chanfw.generators.prepared import PreparedModel, check_covariance
+from chanfw.generators.prepared import PreparedModel, check_covariance, sight_alone
 from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.cluster import Cluster
 from chanfw.link.link import Link, terms_of
@@ -29,7 +29,7 @@ from chanfw.numerics import backend
 from chanfw.numerics.backend import blocks
 from chanfw.numerics.streams import complex_normal
 from chanfw.paths.sums import realisation, scattered, sum_by, with_sight
-from chanfw.paths.terms import covariances, has_terms
+from chanfw.paths.terms import covariances, has_terms, moments
 
 
 @attrs.frozen
@@ -64,6 +64,8 @@ class Rays(PreparedGenerator):
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return the rays, whose covariance does not depend on their count."""
+        if not link.scatters:
+            return sight_alone(link)
         guard.require_directions(self, link)
         return PreparedRays(link, self.count, self.regular).plus(link.direct)
 
@@ -73,7 +75,7 @@ class Rays(PreparedGenerator):
             return None
         rx, tx = table.ends
         turned = rx.turns is not None or tx.turns is not None
-        if (rx.bare & tx.bare).any() or (table.near and turned):
+        if table.scatters and ((rx.bare & tx.bare).any() or (table.near and turned)):
             return None
         return RayDrawing(table, self.count, self.regular)
 
@@ -87,7 +89,7 @@ class Rays(PreparedGenerator):
         (rx, tx), link = drawing.table.shape, drawing.table.rows.link
         if (each := size * self.count * (rx + tx)) > 2**22:
             return None
-        sums = np.empty((len(link), size, rx, tx), complex)
+        sums = np.zeros((len(link), size, rx, tx), complex)
         with backend.dearer(len(link) / len(links) * self.count * (rx + tx) / (4 * rx * tx)):
             for kind in drawing.kinds():
                 for rows in (kind[part] for part in blocks(len(kind), 2**18 // each)):
@@ -99,6 +101,11 @@ class Rays(PreparedGenerator):
     def covariance_links(self, links: Sequence[Link], lag_s: float) -> Array | None:
         """Add up a Kronecker product for each cluster of each link."""
         return covariances(LinkTable.of(links), lag_s, "exact", by_tap=False)
+
+    @override
+    def moments_links(self, links: Sequence[Link]) -> tuple[Array, Array] | None:
+        """Return the same without the lines of sight, which are the means."""
+        return moments(LinkTable.of(links), "exact", by_tap=False)
 
     @override
     def realize_links(

@@ -16,7 +16,7 @@ from chanfw.base import Array, UnsupportedLinkError, lazy, limits
 from chanfw.fading.fading import Fading
 from chanfw.generators import guard
 from chanfw.generators.generator import PreparedGenerator
-from chanfw.generators.prepared import PreparedModel
+from chanfw.generators.prepared import PreparedModel, sight_alone
 from chanfw.generators.taps import Taps, check_realization
 from chanfw.link.cluster import DURATION, Cluster
 from chanfw.link.link import Link
@@ -105,6 +105,8 @@ class SalehValenzuela(PreparedGenerator):
     @override
     def on_link(self, link: Link) -> PreparedModel:
         """Return the model, whose covariance is that of isotropic scattering at both ends."""
+        if not link.scatters:
+            return sight_alone(link)
         for end in link.ends:
             guard.require_bare(self, link, end, "it draws its own clusters")
         if link.delays_s.any() or len(link.clusters) > 1:

@@ -23,6 +23,7 @@ from chanfw.base.errors import CompileError
 
 P = ParamSpec("P")
 T = TypeVar("T")
+R = TypeVar("R")
 # In complex random numbers, or work of that cost. NumPy takes as long for a large job as loading
 # LLVM and compiling a few kernels do.
 _SMALL, _LARGE = 2**15, 2**23
@@ -254,6 +255,13 @@ def for_each(function: Callable[[T], None], items: Sequence[T], *, parallel: boo
         helper.join()
     if failures:
         raise failures[0]
+
+
+def map_each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Do the same, and return the results in order."""
+    found: dict[int, R] = {}
+    for_each(lambda index: found.update({index: function(items[index])}), range(len(items)))
+    return [found[index] for index in range(len(items))]
 
 
 def blocks(total: int, length: int) -> list[slice]:

@@ -1,6 +1,7 @@
-"""Cholesky factors of many correlation matrices, applied to a few vectors each.
+"""Cholesky factors of many correlation matrices, kept for many draws or applied to a few vectors.
 
-Each matrix is first scaled to a mean diagonal of 1, and lifted so that a singular one has a factor.
+For a few vectors, each matrix is first scaled to a mean diagonal of 1, and lifted so that a
+singular one has a factor.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import toeplitz_view
 
 _LIFT = 1e-11
+_NEGLIGIBLE = 1e-13  # of the largest diagonal entry
 
 
 def _scales(diagonals: Array) -> Array:
@@ -65,3 +67,29 @@ def correlated(channels: Array, stack: Array, axis: int) -> Array:
             [dense_times(toeplitz_view(stack[p]).copy(), vectors[p]) for p in parts]
         )
     return np.asarray(np.moveaxis(mixed.reshape(turned.shape), 1, axis))
+
+
+def narrow_factors(matrices: Array) -> list[Array]:
+    """Return F (sets, rank, n) with Fᵀ conj(F) equal to each of matrices (k, sets, n, n).
+
+    Each step of this Cholesky factorisation takes the largest diagonal entry that is left, so a
+    singular matrix needs no lift. Unequal weights keep rounding from deciding between equal ones.
+    """
+    _, sets, size, _ = matrices.shape
+    weights, found = 1 + 1e-3 * np.sin(np.arange(size) ** 2), []
+    for part in blocks(len(matrices), 2**19 // (sets * size**2)):
+        own = matrices[part].reshape(-1, size, size)
+        left, each = np.einsum("kii->ki", own).real.copy(), np.arange(len(own))
+        rows, floor = np.empty(own.shape, own.dtype), _NEGLIGIBLE * left.max(axis=1)
+        ranks = np.ones(len(own), int)
+        for step in range(size):
+            pivot = (left * weights).argmax(axis=1)
+            if not (kept := (powers := left[each, pivot]) > floor).any() and step:
+                break
+            known = rows[each, :step, pivot].conj()[:, None] @ rows[:, :step]
+            scale = kept / np.sqrt(np.where(kept, powers, 1))
+            rows[:, step] = row = (own[each, pivot].conj() - known[:, 0]) * scale[:, None]
+            left, ranks[kept] = left - (row * row.conj()).real, step + 1
+        pairs = zip(rows.reshape(-1, sets, size, size), ranks.reshape(-1, sets), strict=True)
+        found += [factor[:, : rank.max()].copy() for factor, rank in pairs]
+    return found

@@ -178,3 +178,34 @@ def mirrored(basis: Array, weights: Array, tolerance: float) -> tuple[Array, Arr
     columns = basis * np.exp(-2j * np.pi * turns)
     misfit = abs((columns - columns[::-1].conj()) * weights).max()
     return (columns, turns) if misfit <= tolerance * abs(basis * weights).max() else None
+
+
+def outer_sums(rows: Array) -> Array:
+    """Return Σ x xᴴ over the rows x of each matrix."""
+    return np.asarray(rows.swapaxes(-1, -2) @ rows.conj())
+
+
+def real_forms(matrices: Array) -> Array | None:
+    """Return the real Uᴴ R U for U = (I + j J) / √2, if reversing each R conjugates it."""
+    probe = np.exp(1j * np.arange(matrices.shape[-1]) ** 2)
+    one, other = np.moveaxis(matrices @ np.column_stack([probe, probe[::-1].conj()]), -1, 0)
+    misfit = abs(one - other[..., ::-1].conj()).max(axis=-1)
+    if (misfit > _NEGLIGIBLE * np.einsum("...ii->...", matrices).real).any():
+        return None
+    return np.asarray(matrices.real - matrices.imag[..., ::-1])
+
+
+def in_real_basis(rows: Array, *, back: bool = False) -> Array:
+    """Return Uᴴ x for each row x, or to go `back` U x."""
+    found = np.multiply(rows[..., ::-1], 1j if back else -1j, order="C")
+    found += rows
+    found *= 0.5**0.5
+    return np.asarray(found)
+
+
+def times_columns(matrices: Array, columns: Array) -> Array:
+    """Return matrices · columns. Real matrices take complex columns as pairs, at half the work."""
+    if np.iscomplexobj(matrices):
+        return np.asarray(matrices.astype(columns.dtype, copy=False) @ columns)
+    real = columns.real.dtype
+    return np.asarray((matrices.astype(real, copy=False) @ columns.view(real)).view(columns.dtype))

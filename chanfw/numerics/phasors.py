@@ -60,11 +60,11 @@ def unit_vectors(azimuth: Array, elevation: Array | None) -> Array:
     return vectors
 
 
-def frame(azimuth: float, elevation: float) -> Array:
-    """Return unit vectors along a direction, across it and upward, as rows."""
-    (cos, sin), (level, rise) = ((math.cos(x), math.sin(x)) for x in (azimuth, elevation))
+def frame(azimuth: Array | float, elevation: Array | float) -> Array:
+    """Return unit vectors along a direction, across it and upward, as rows: (..., 3, 3)."""
+    (cos, sin), (level, rise) = ((np.cos(x), np.sin(x)) for x in (azimuth, elevation))
     along, upward = [level * cos, level * sin, rise], [-rise * cos, -rise * sin, level]
-    return np.array([along, [-sin, cos, 0], upward])
+    return np.moveaxis(np.array([along, [-sin, cos, 0 * cos], upward]), (0, 1), (-2, -1))
 
 
 def _coarse_and_fine(turns: Array, count: int) -> tuple[Array, Array]:

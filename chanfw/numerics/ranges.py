@@ -47,7 +47,7 @@ def range_of(
     return None if distance in (None, math.inf) else Range(distance or 0, taper, carrier_hz)
 
 
-def shortening(distance: float, along: Array, squared: Array) -> tuple[Array, Array]:
+def shortening(distance: Array | float, along: Array, squared: Array) -> tuple[Array, Array]:
     """Return r - ‖r u - p‖ and ‖r u - p‖ from p·u and ‖p‖², with no difference of long ranges."""
     excess = squared / distance - 2 * along
     ratio = np.sqrt(1 + excess / distance)

@@ -14,12 +14,12 @@ from chanfw.fading.fading import Fading
 from chanfw.fading.lines import DelayLines, Part
 from chanfw.fading.sinusoids import matrix_waves
 from chanfw.link.link import Link
-from chanfw.link.sight import FACING
+from chanfw.link.sight import FACING, spherical_waves
 from chanfw.link.squint import Squint
 from chanfw.link.table import LinkTable
 from chanfw.numerics import backend
 from chanfw.numerics.backend import blocks, for_each
-from chanfw.numerics.phasors import unit_vectors
+from chanfw.numerics.phasors import frame
 from chanfw.paths.table import PathTable
 
 
@@ -31,20 +31,28 @@ def sum_by(values: Array, numbers: Array) -> Array:
 
 def direct_waves(table: LinkTable) -> tuple[Array, Array, Array]:
     """Return the links that have a line of sight, and its matrix and Doppler shift in each."""
-    links, sight = table.sight
-    if table.near or not len(links):
+    (links, sight), ends = table.sight, table.ends
+    near = np.isfinite(sight[:, 5])
+    tapered = any(link.line_of_sight and link.line_of_sight.taper for link in table.distinct)
+    if not len(links) or tapered or near.any() != near.all():
         waves = [table.given[index].direct for index in links]
         matrices = np.array([wave.matrix for wave in waves if wave]).reshape(-1, *table.shape)
         return links, matrices, np.array([wave.doppler_hz for wave in waves if wave])
-    angles, (rx, tx) = np.radians(sight.T[..., None]), table.polarisation.shape[:2]
-    seen = [unit_vectors(angles[2], angles[4]), unit_vectors(angles[1], angles[3])]
+    angles, (rx, tx) = np.radians(sight.T[:5]), table.polarisation.shape[:2]
+    frames = [frame(angles[2], angles[4]), frame(angles[1], angles[3])]
+    seen = [own[:, 0].T[..., None] for own in frames]
     amplitude = (1 + 10 ** (-sight[:, :1] / 10)) ** -0.5 + 0j
-    paths = PathTable.of(table, links, seen, np.multiply.outer(FACING[:rx, :tx], amplitude))
+    if near.any():
+        turns = [None if end.turns is None else end.turns[links] for end in ends]
+        views = [end.steering for end in ends]
+        matrices = amplitude[..., None] * spherical_waves(views, frames, sight[:, 5], turns)
+    else:
+        gains = np.multiply.outer(FACING[:rx, :tx], amplitude)
+        matrices = PathTable.of(table, links, seen, gains).matrices()
     shifts = (
-        (e.velocity[:, links] * u[..., 0]).sum(axis=0)
-        for e, u in zip(table.ends, seen, strict=True)
+        (e.velocity[:, links] * u[..., 0]).sum(axis=0) for e, u in zip(ends, seen, strict=True)
     )
-    return links, paths.matrices(), np.asarray(sum(shifts))
+    return links, matrices, np.asarray(sum(shifts))
 
 
 def with_sight(table: LinkTable, channels: Array) -> Array:

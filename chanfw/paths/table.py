@@ -80,7 +80,7 @@ class PathTable(NamedTuple):
 
     def scaled(self, amplitudes: Array) -> "PathTable":
         """Return each row times its own amplitude."""
-        return self._replace(gains=self.gains * amplitudes.astype(self.gains.real.dtype)[:, None])
+        return self._replace(gains=self.gains * amplitudes.astype(self.gains.dtype)[:, None])
 
     def single(self) -> "PathTable":
         """Return each ray as a row of its own."""

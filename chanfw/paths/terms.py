@@ -13,10 +13,10 @@ from chanfw.numerics import backend
 from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import stacked
 from chanfw.numerics.phasors import unit_vectors
-from chanfw.paths.sums import direct_waves, sum_by
+from chanfw.paths.sums import sum_by, with_sight
 from chanfw.spatial import series
-from chanfw.spatial.series import by_polarisation, of_spectra
-from chanfw.spectra.angles import all_simple, angles_of
+from chanfw.spatial.series import of_spectra
+from chanfw.spectra.gaussian import GaussianRows
 
 
 class Terms(NamedTuple):
@@ -33,7 +33,7 @@ class Terms(NamedTuple):
 
 def has_terms(table: LinkTable) -> bool:
     """Tell whether all patterns, polarisations and couplings have directions to go with them."""
-    return all(end.steering.plain or not end.bare.any() for end in table.ends)
+    return not table.scatters or all(end.steering.plain or not end.bare.any() for end in table.ends)
 
 
 def held(table: LinkTable, columns: Sequence[bool] = (False, False)) -> int:
@@ -65,16 +65,24 @@ def _correlations(end: EndTable, links: Array, method: str, column: bool) -> Arr
         return series.first_columns(end.steering, end.spectra)[:, None]
     if end.turns is None and not end.bare.any():
         return of_spectra(end.steering, end.spectra, method)
-    views = (end.steering if end.turns is None else modelled(end.arrays[link]) for link in links)
-    white = np.eye(len(end.steering), dtype=complex)[None]
-    each = zip(views, end.spectra, strict=True)
-    return np.stack([by_polarisation(v, angles_of(s), method) if s else white for v, s in each])
+    size, spectra = len(end.steering), end.spectra
+    matrices = np.tile(np.eye(size, dtype=complex), (len(links), end.steering.polarisations, 1, 1))
+    numbers = np.where(end.bare, -1, end.numbers[links])
+    for number in np.unique(numbers[numbers >= 0]):  # the rows of one array share its tables
+        own = np.flatnonzero(numbers == number)
+        rows = (
+            spectra[own]
+            if isinstance(spectra, GaussianRows)
+            else [spectra[i] for i in own.tolist()]
+        )
+        matrices[own] = of_spectra(modelled(end.arrays[links[own[0]]]), rows, method)
+    return matrices
 
 
 def has_columns(end: EndTable, method: str) -> bool:
     """Tell whether an end's matrices are known by their first columns."""
     usable = method == "exact" and end.turns is None and end.angles is None and not end.bare.any()
-    return usable and series.has_columns(end.steering) and all_simple(end.spectra)
+    return usable and series.has_columns(end.steering) and series.are_level(end.spectra)
 
 
 def mean_gains(stack: Array | None, lead: int) -> Array | float:
@@ -118,30 +126,54 @@ def terms(
     return Terms(link[index], tap[index], received[own], tuple(ends))
 
 
+def _scattered(table: LinkTable, method: str, by_tap: bool) -> Array:
+    """Return the covariance of each link's scattered waves."""
+    (rows, columns), (link, _, power, ends) = table.shape, terms(table, method, by_tap=by_tap)
+    rx, tx = (np.eye(n)[None] if e is None else e for n, e in zip(table.shape, ends, strict=True))
+    tx = power[:, None, None] * tx
+    if len(link) == len(table):
+        total = tx[:, :, None, :, None] * rx[:, None, :, None]
+    else:  # each link's terms side by side, padded with zeros, are one matrix product
+        place = link, np.arange(len(link)) - np.searchsorted(link, link)
+        left, right = (
+            np.zeros((len(table), place[1].max() + 1, n * n), complex) for n in (columns, rows)
+        )
+        left[place], right[place] = tx.reshape(len(tx), -1), rx.reshape(len(rx), -1)
+        products = left.swapaxes(1, 2) @ right
+        total = products.reshape(-1, columns, columns, rows, rows).swapaxes(2, 3)
+    return np.asarray(total, complex).reshape(len(table), rows * columns, -1)
+
+
+def moments(table: LinkTable | None, method: str, *, by_tap: bool) -> tuple[Array, Array] | None:
+    """Return each link's line of sight and the covariance about it, unless a refusal is due.
+
+    With no spectra, one power stands for each covariance.
+    """
+    if table is None or not has_terms(table):
+        return None
+    means = with_sight(table, np.zeros((len(table), 1, *table.shape), complex))[:, 0]
+    if not table.scatters:
+        return means, np.zeros(len(table))
+    if all(end.bare.all() for end in table.ends):
+        return means, sum_by(table.rows.power * abs(table.polarisation[0, 0]) ** 2, table.rows.link)
+    stack = [
+        _scattered(table[own], method, by_tap) for own in blocks(len(table), 2**20 // held(table))
+    ]
+    return means, stack[0] if len(stack) == 1 else np.concatenate(stack)
+
+
 def covariances(
     table: LinkTable | None, lag_s: float, method: str, *, by_tap: bool
 ) -> Array | None:
     """Return each link's covariance with its line of sight, unless motion or a refusal is in it."""
-    if table is None or not has_terms(table) or (lag_s and table.moving):
+    if (
+        table is None
+        or (lag_s and table.moving)
+        or not (both := moments(table, method, by_tap=by_tap))
+    ):
         return None
-    (rows, columns), stack = table.shape, []
-    for own in (table[part] for part in blocks(len(table), 2**20 // held(table))):
-        link, _, power, ends = terms(own, method, by_tap=by_tap)
-        rx, tx = (np.eye(n)[None] if e is None else e for n, e in zip(own.shape, ends, strict=True))
-        tx = power[:, None, None] * tx
-        if len(link) == len(own):
-            total = tx[:, :, None, :, None] * rx[:, None, :, None]
-        else:  # each link's terms side by side, padded with zeros, are one matrix product
-            place = link, np.arange(len(link)) - np.searchsorted(link, link)
-            left, right = (
-                np.zeros((len(own), place[1].max() + 1, n * n), complex) for n in (columns, rows)
-            )
-            left[place], right[place] = tx.reshape(len(tx), -1), rx.reshape(len(rx), -1)
-            products = left.swapaxes(1, 2) @ right
-            total = products.reshape(-1, columns, columns, rows, rows).swapaxes(2, 3)
-        total = np.asarray(total, complex).reshape(len(own), rows * columns, -1)
-        if len((direct := direct_waves(own))[0]):
-            means = stacked(direct[1])
-            total[direct[0]] += means[:, :, None] * means[:, None].conj()
-        stack.append(total)
-    return stack[0] if len(stack) == 1 else np.concatenate(stack)
+    means, total, seen = stacked(both[0]), both[1], table.sight[0]
+    if total.ndim == 1:
+        total = np.multiply.outer(total, np.eye(means.shape[1], dtype=complex))
+    total[seen] += means[seen, :, None] * means[seen, None].conj()
+    return total

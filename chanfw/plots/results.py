@@ -12,6 +12,7 @@ from chanfw.metrics.tallies import Z95
 from chanfw.plots.figures import literal, panels
 from chanfw.results.axes import length, points, short
 from chanfw.results.outcome import CDF_LEVELS, Key, Outcome
+from chanfw.results.percentiles import user_quantiles
 
 _UNITS = {
     "_deg": "°",
@@ -222,7 +223,13 @@ def users_cdf(results: Outcome, path: PathLike | None, metric: str | None, ax: A
                 if len(names) > 1:
                     alone = len(results.models) == 1 and not results.axes
                     label = literal(key.metric) + ("" if alone else f", {label}")
-                axes.ecdf(values, label=label)
+                colour = axes.ecdf(values, label=label).get_color()
+                if served := results.answers[key].served:
+                    middle, errors = user_quantiles(np.array(values), np.array(served), CDF_LEVELS)
+                    half = np.where(np.isfinite(errors), Z95 * errors, np.nan)
+                    axes.fill_betweenx(
+                        CDF_LEVELS, middle - half, middle + half, color=colour, alpha=0.2, lw=0
+                    )
         title = _metric_title(results, first) if len(names) == 1 else literal(results.units[first])
         axes.set(xlabel=f"{title}, each user", ylabel="share of users below", ylim=(0, 1))
         _finish(axes)

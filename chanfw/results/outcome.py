@@ -10,6 +10,7 @@ import numpy as np
 from chanfw.base import Array, ChanfwError, brief, suggest
 from chanfw.metrics.tallies import Estimate
 from chanfw.results.axes import COLUMNS, Axis, label, length, points, short
+from chanfw.results.percentiles import user_quantiles
 from chanfw.results.settings import Settings
 
 CDF_LEVELS = (np.arange(100) + 0.5) / 100
@@ -158,3 +159,12 @@ class Outcome(NamedTuple):
         for point, values in rows.items():
             grid.reshape(-1, grid.shape[-1])[point, : len(values)] = values
         return grid
+
+    def user_quantiles(self, model: str | None, metric: str | None, levels: Array) -> Array:
+        """Return the users' quantiles and their errors: shape (2, *axes, levels)."""
+        values, served = (self.users(model, metric, indices=each) for each in (False, True))
+        found = np.full((2, *values.shape[:-1], len(levels)), np.nan)
+        for point in np.ndindex(values.shape[:-1]):
+            if (own := served[point] >= 0).any():
+                found[:, *point] = user_quantiles(values[point][own], served[point][own], levels)
+        return found

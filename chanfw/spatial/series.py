@@ -21,6 +21,7 @@ from chanfw.spatial import integrals, small_angle
 from chanfw.spatial.integrals import weighted_sum
 from chanfw.spectra.angles import Angles, Nodes, all_simple, angles_of, coefficients_of
 from chanfw.spectra.base import AngularSpectrum, Elevated
+from chanfw.spectra.gaussian import GaussianRows
 
 _MOST_DIRECTIONS = 3e8
 _TABLE = 2**22  # entries of a table that is shared between spectra
@@ -57,6 +58,8 @@ _table = Memo(_make_table, 2)
 
 
 def _coefficients(spectra: Sequence[AngularSpectrum], order: int) -> Array:
+    if isinstance(spectra, GaussianRows):
+        return spectra.coefficients(order)
     first = spectra[0]
     alike = len(set(map(type, spectra))) == 1
     if not (alike and supplies(first, "fourier_batch", "fourier", "pdf", "nodes")):
@@ -64,6 +67,11 @@ def _coefficients(spectra: Sequence[AngularSpectrum], order: int) -> Array:
     rows = first.fourier_batch(spectra, order)
     checked = returned(first, "fourier_batch", rows, (len(spectra), order + 1))
     return np.ascontiguousarray(checked, complex)
+
+
+def are_level(spectra: Sequence[AngularSpectrum]) -> bool:
+    """Tell whether spectra are plane waves on the horizon."""
+    return spectra.elevation is None if isinstance(spectra, GaussianRows) else all_simple(spectra)
 
 
 def has_columns(array: Steering) -> bool:
@@ -132,8 +140,11 @@ class _SphereTable:
 
     def __call__(self, spectra: Sequence[Any]) -> Array:
         around, up, table = self._terms
-        first = _coefficients([each.azimuth for each in spectra], self.orders[0]).view(float)
-        second = _coefficients([each.elevation for each in spectra], self.orders[1]).view(float)
+        if isinstance(spectra, GaussianRows):
+            both: Any = spectra, spectra.elevation
+        else:
+            both = [each.azimuth for each in spectra], [each.elevation for each in spectra]
+        first, second = (each.view(float) for each in map(_coefficients, both, self.orders))
         halfway = (first[:, around] @ table).reshape(len(spectra), len(up), -1)
         lags = (second[:, None, up] @ halfway)[:, 0].view(complex)
         lags[:, ~self._lags.any(axis=1)] = 1
@@ -218,9 +229,9 @@ def over_sphere(array: Steering, spectrum: Angles) -> Array:
 def of_spectra(array: Steering, spectra: Sequence[Any], method: str) -> Array:
     """Return `by_polarisation` for each spectrum, from tables that they share where they can."""
     if method == "exact" and not array.directional:
-        if all_simple(spectra):
+        if are_level(spectra):
             return _coupled(array, on_horizon(array, spectra))[:, None]
-        pairs = all(type(each) is Elevated for each in spectra)
+        pairs = isinstance(spectra, GaussianRows) or all(type(each) is Elevated for each in spectra)
         if pairs and (matrices := with_elevation(array, spectra)) is not None:
             return _coupled(array, matrices)[:, None]
     return np.stack([by_polarisation(array, angles_of(each), method) for each in spectra])

@@ -1,6 +1,7 @@
 """The truncated Gaussian spectrum."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -9,6 +10,8 @@ from scipy import special
 from typing_extensions import override
 
 from chanfw.base import Array
+from chanfw.numerics.phasors import harmonics
+from chanfw.spectra.base import AngularSpectrum, Elevated
 from chanfw.spectra.symmetric import Truncated
 
 
@@ -54,3 +57,41 @@ class Gaussian(Truncated):
         """Invert the distribution function."""
         inner = special.erfinv((2 * probability - 1) * min(math.erf(self._cut), 1 - 2**-53))
         return np.asarray(self._mean + math.sqrt(2) * self._scale * inner)
+
+
+@attrs.frozen(eq=False)
+class GaussianRows(Sequence[AngularSpectrum]):
+    """Many Gaussian spectra as arrays, perhaps each with a Gaussian `elevation`."""
+
+    mean_deg: Array
+    spread_deg: Array
+    elevation: "GaussianRows | None" = None
+
+    @override
+    def __len__(self) -> int:
+        return len(self.mean_deg)
+
+    @override
+    def __getitem__(self, index: Any) -> Any:
+        """Return one spectrum, or for a slice or an array of indices some of the rows."""
+        own = self.mean_deg[index], self.spread_deg[index]
+        up = None if self.elevation is None else self.elevation[index]
+        if own[0].ndim:
+            return GaussianRows(*own, up)
+        return (
+            Elevated(Gaussian(*own), up)
+            if up and (up.mean_deg or up.spread_deg)
+            else Gaussian(*own)
+        )
+
+    def coefficients(self, order: int) -> Array:
+        """Return a row of Fourier coefficients of azimuth for each."""
+        spreads, index = np.unique(self.spread_deg, return_inverse=True)
+        centred = Gaussian.fourier_batch([Gaussian(0, each) for each in spreads], order)
+        return np.asarray(harmonics(self.mean_deg % 360 / 360, order + 1) * centred[index])
+
+    def quantile(self, probability: Array) -> Array:
+        """Map uniform numbers (rows, n) to azimuths in radians."""
+        mean, scale = np.radians([self.mean_deg, math.sqrt(2) * self.spread_deg])[..., None]
+        kept = np.minimum(special.erf(np.pi / scale.clip(1e-30)), 1 - 2**-53)
+        return np.asarray(mean + scale * special.erfinv((2 * probability - 1) * kept))

@@ -19,11 +19,12 @@ from chanfw.io import documents
 from chanfw.io.access import PathLike, check_writable
 from chanfw.io.codec import encode
 from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.metrics.base import Metric
 from chanfw.metrics.draws import delay_span
 from chanfw.metrics.spectral_efficiency import SpectralEfficiency
-from chanfw.metrics.tallies import CovarianceSums, Distribution, Estimate, Moments
+from chanfw.metrics.tallies import Distribution, Estimate, GroupSums, Moments
 from chanfw.metrics.wideband import USUAL_GRID, WidebandCapacity, grid_size
 from chanfw.results.outcome import Answer, Key
 from chanfw.results.settings import Settings
@@ -33,7 +34,7 @@ from chanfw.study.setups import Setup
 _TALLIES: dict[str, Any] = {
     "moments": Moments,
     "distribution": Distribution,
-    "covariance": CovarianceSums,
+    "covariance": GroupSums,
 }
 _TYPES = {"f": "<f8", "c": "<c16", "i": "<i8"}
 
@@ -108,7 +109,7 @@ def _as_it_was(setup: Setup, phases: bool) -> Setup:
     return setup._replace(link=link, metrics=dict(metrics))
 
 
-def _was_wrong(metric: Metric, model: ChannelGenerator, link: Link | Cell) -> bool:
+def _was_wrong(metric: Metric, model: ChannelGenerator, link: Link | LinkGrid) -> bool:
     """Tell whether such a release computed something else for a metric than this one does."""
     if isinstance(metric, WidebandCapacity) and metric.subcarriers is None:
         prepared = prepare(model, link)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from chanfw.base import limits, one_call
 from chanfw.generators.generator import prepare
 from chanfw.generators.prepared import PreparedModel
-from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.metrics.measurement import Measurement, measurement
 from chanfw.metrics.tallies import Z95, Estimate
@@ -22,6 +22,17 @@ from chanfw.study.task import Task
 _FEWEST = 1000  # trials before a standard error is trusted to stop on
 _FIRST_CHUNKS, _MOST_CHUNKS = 4, 64
 _WAVE = 2**28  # bytes of tallies in one wave
+
+
+def _chunk_length(link: Link | LinkGrid) -> int:
+    """Return how many trials share one random stream. It fixes what a seed gives.
+
+    Each chunk reads all of a network's matrices, so large stations need some trials to repay that.
+    """
+    chunk = chunk_length(link.shape)
+    if isinstance(link, Link) or link.counts[0] == 1:
+        return chunk
+    return max(chunk, min(link.station_antennas[0].stop // 2, 2**24 // math.prod(link.shape)))
 
 
 class Progress(NamedTuple):
@@ -123,7 +134,7 @@ class Job:
         return points
 
     @property
-    def _link(self) -> Link | Cell:
+    def _link(self) -> Link | LinkGrid:
         assert not isinstance(self.setup.link, Exception)  # such a job fails as it starts
         return self.setup.link
 
@@ -172,7 +183,7 @@ class Job:
             return None
         metrics = {key: metric for key, metric in self._wanted().items() if key not in self._known}
         samplers = {key.model: self._samplers[key.model] for key in metrics}
-        chunk = chunk_length(self._link.shape)
+        chunk = _chunk_length(self._link)
         # Tasks grow by an eighth each, so that small runs use all cores and large ones few tasks.
         # Where chunks have few trials, a run that is known to be long starts with several.
         first = min(_FIRST_CHUNKS, 2**14 // chunk, most // chunk // 8)

@@ -8,7 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw.base import ChanfwError, keywords, limits
-from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.results.axes import Axis, describe, length, points
@@ -18,7 +18,7 @@ class Recorded:
     """Stands in for a link function, with the links that it returned at each point and drop."""
 
     def __init__(
-        self, links: list[Link | Cell | None], axes: Sequence[Axis], drops: int | None
+        self, links: list[Link | LinkGrid | None], axes: Sequence[Axis], drops: int | None
     ) -> None:
         self._points, self.drops = points(axes), drops
         if len(links) != len(self._points) * (drops or 1):
@@ -33,11 +33,11 @@ class Recorded:
         }
         """For each name that was swept, whether the link changes along its axis."""
 
-    def __call__(self, **values: Any) -> Link | Cell:
+    def __call__(self, **values: Any) -> Link | LinkGrid:
         """Return the link of the first point that has these values."""
         return self.of_drop(0, values)
 
-    def of_drop(self, drop: int, values: Mapping[str, Any]) -> Link | Cell:
+    def of_drop(self, drop: int, values: Mapping[str, Any]) -> Link | LinkGrid:
         """Return the same for one of the drops."""
         if (names := tuple(values)) not in self._rows:
             self._rows[names] = {}
@@ -45,7 +45,7 @@ class Recorded:
                 key = tuple(id(point.get(name, self)) for name in names)
                 self._rows[names].setdefault(key, []).append(row)
         for row in self._rows[names].get(tuple(map(id, values.values())), ()):
-            link: Link | Cell | None = self._links[row, drop]
+            link: Link | LinkGrid | None = self._links[row, drop]
             if link:
                 return link
         raise ChanfwError(f"No link was saved for {describe(values)}. Use the original function.")

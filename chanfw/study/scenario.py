@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn, Self
 
 import attrs
+import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
@@ -16,7 +17,7 @@ from chanfw.base.registry import Registry, default_registry
 from chanfw.generators.generator import ChannelGenerator
 from chanfw.io.access import PathLike, as_path
 from chanfw.io.codec import Decoder
-from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.metrics.base import Metric
 from chanfw.metrics.tallies import HEAVY_TAILED, Z95
@@ -61,11 +62,11 @@ def _named(kind: type) -> fields.Check:
 
 
 def _link(name: str, value: Any) -> Any:
-    if isinstance(value, Link | Cell) or (callable(value) and not isinstance(value, type)):
+    if isinstance(value, Link | LinkGrid) or (callable(value) and not isinstance(value, type)):
         return value
     raise ChanfwError(
         f"{name} is {brief(value)}. Give a Link, or a function that returns one. Several users' "
-        "links go into a Cell."
+        "links go into a Cell or a Network, and a Layout gives its own with network()."
     )
 
 
@@ -73,7 +74,8 @@ def _link(name: str, value: Any) -> Any:
 class Scenario:
     """A link, the models to compare on it, the metrics, and sweeps. Each method returns a new one.
 
-    The link may be a `Cell`, or a function, which gets the swept values that it has parameters for.
+    The link may be a `Cell`, a `Network`, or a function, which gets the swept values that it has
+    parameters for.
 
     >>> import chanfw as cf
     >>> link = cf.Link(tx=cf.ULA(4), rx=cf.ULA(4))
@@ -310,14 +312,25 @@ class Results:
     def users(self, model: str | None = None, metric: str | None = None) -> Array:
         """Return each user's own value, along a last axis, drop after drop.
 
-        The served users stand in the order of the cell's links, whatever that of the metric's
+        The served users stand in the order of their indices, whatever that of the metric's
         `served` is. `served` here tells which is which.
         """
         return self._outcome.users(model, metric)
 
     def served(self, model: str | None = None, metric: str | None = None) -> Array:
-        """Return the index in the cell's `links` of each value of `users`, or -1 for padding."""
+        """Return the user's index for each value of `users`, or -1 for padding."""
         return self._outcome.users(model, metric, indices=True)
+
+    def percentile(
+        self, percent: float, model: str | None = None, metric: str | None = None
+    ) -> tuple[Any, Any]:
+        """Return a percentile of all drops' `users`, and its standard error, each as `value` is.
+
+        The error comes from the spread between the drops, and is infinite without several.
+        """
+        level = fields.real(0, 100).on("percent", percent) / 100
+        values, errors = self._outcome.user_quantiles(model, metric, np.array([level]))[..., 0]
+        return _unwrapped(np.asarray(values)), _unwrapped(np.asarray(errors))
 
     def select(self, values: Mapping[str, Any]) -> "Results":
         """Return the results at one value of some swept names, such as {"rx.size": 4}.

@@ -15,7 +15,7 @@ from chanfw.base.registry import Registry
 from chanfw.io.access import PathLike, as_path, read_text
 from chanfw.io.codec import Decoder, encode
 from chanfw.io.documents import check_version
-from chanfw.link.cell import LINK_OR_CELL, Cell
+from chanfw.link.grid import LINK_OR_GRID, LinkGrid
 from chanfw.link.link import Link
 from chanfw.numerics import streams
 from chanfw.results.settings import Settings
@@ -59,10 +59,10 @@ def _table(name: str, value: Any) -> dict[str, Any]:
 def _link(table: dict[str, Any], decoder: Decoder, drops: int | None) -> Any:
     random = {"rng": streams.substream(0)} if drops else {}
     entry, given = decoder.recipe(random | table, "link", "link")
-    link = LINK_OR_CELL.on("link", decoder.call(entry, given, "link"))
+    link = LINK_OR_GRID.on("link", decoder.call(entry, given, "link"))
     arguments = {name: item for name, item in given.items() if name in table}
     # A function stays one, so that its own parameters can be swept.
-    kept = not isinstance(entry.target, type) and (drops or "path" not in arguments)
+    kept = drops or not (isinstance(entry.target, type) or "path" in arguments)
     return functools.partial(entry.target, **arguments) if kept else link
 
 
@@ -124,7 +124,7 @@ def to_table(
     """Do the reverse. A link function with no registered name is replaced by its links."""
     link = scenario["link"]
     if not (
-        isinstance(link, Link | Cell)
+        isinstance(link, Link | LinkGrid)
         or (isinstance(link, functools.partial) and registry.find(link.func) and not link.args)
     ):
         links = {(point, setup.drop): setup.link for setup in setups for point in setup.metrics}

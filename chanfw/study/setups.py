@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from chanfw.base import ChanfwError, brief, keywords, located, suggest, warn
 from chanfw.base.digests import Digester
 from chanfw.generators.generator import ChannelGenerator
-from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.metrics.base import Metric
 from chanfw.results.axes import Axis, describe, label, length, points
@@ -20,7 +20,7 @@ from chanfw.study.swept_names import Source, find_routes
 class Setup(NamedTuple):
     """A link and models, with the metrics of each sweep point that shares them and their draws."""
 
-    link: Link | Cell | Exception
+    link: Link | LinkGrid | Exception
     models: Mapping[str, ChannelGenerator]
     metrics: dict[int, Mapping[str, Metric]]
     drop: int | None = None
@@ -80,20 +80,21 @@ class Resolver:
 
     def _built_link(
         self, values: Mapping[str, Any], drop: int | None = None
-    ) -> Link | Cell | Exception:
+    ) -> Link | LinkGrid | Exception:
         link = self._link if drop is None else self._in_drop(drop)
-        if not isinstance(link, Link | Cell):
+        if not isinstance(link, Link | LinkGrid):
             changes = self._changes("function", values)
             given = assign(dict.fromkeys(c.path[0] for c in changes), changes, self._report)
             try:
                 link = link(**given)
             except Exception as error:  # a failure of this point alone
                 return error
-        if isinstance(link, Link | Cell):
+        if isinstance(link, Link | LinkGrid):
             link = assign(link, self._changes("link", values), self._report)
-        if not isinstance(link, Link | Cell):
+        if not isinstance(link, Link | LinkGrid):
             raise ChanfwError(
-                f"The link is {brief(link)}. Give a Link or a Cell, or a function that returns one."
+                f"The link is {brief(link)}. Give a Link or a Cell, a Network, or a function that "
+                "returns one."
             )
         return link
 
@@ -160,7 +161,7 @@ class Resolver:
                     return False
             return True
 
-        function = not isinstance(self._link, Link | Cell | Recorded)
+        function = not isinstance(self._link, Link | LinkGrid | Recorded)
         named = {*keywords(self._link)} if function else set()
         for place, axis in enumerate(self._axes):
             own = {name: self._routes[name] for name in axis}

@@ -10,9 +10,11 @@ import numpy as np
 
 from chanfw.base import ChanfwError, brief, limits, suggest
 from chanfw.base.values import Value
-from chanfw.link.cell import OF_LINK, Cell
 from chanfw.link.cluster import ENDS
+from chanfw.link.grid import OF_LINK, LinkGrid
 from chanfw.link.link import Link
+from chanfw.link.network import Network
+from chanfw.places.layout import LayoutNetwork
 from chanfw.results.axes import COLUMNS, Axis, length
 from chanfw.spectra.base import AtDistance
 
@@ -54,14 +56,27 @@ def assign(target: Any, changes: list[Change], report: Report = len) -> Any:
         changes = [
             c._replace(path=("clusters", "*", *c.path)) if c.path[0] in ENDS else c for c in changes
         ]
-    elif isinstance(target, Cell):  # and a link's parameter for that of every user
+    elif isinstance(target, LinkGrid):  # and a link's parameter for that of every link
+        if isinstance(target, LayoutNetwork):
+            ways = [target.direction, *(c.value for c in changes if c.path == ("direction",))]
+            moved = {name: ("layout", *path) for name, path in target.in_layout(ways[-1]).items()}
+            changes = [
+                c._replace(path=moved.get(c.path[0], c.path[:1]) + c.path[1:]) for c in changes
+            ]
+        every = ("rows", "*", "*") if isinstance(target, Network) else ("links", "*")
         changes = [
-            c._replace(path=("links", "*", *c.path)) if c.path[0] in OF_LINK else c for c in changes
+            c._replace(path=(*every, *c.path)) if c.path[0] in OF_LINK else c for c in changes
         ]
+        own = [change for change in changes if change.path[0] == "rows"]
+        if own and isinstance(target, LayoutNetwork):  # its links are first made from its layout
+            made = assign(
+                target, [change for change in changes if change.path[0] != "rows"], report
+            )
+            return assign(Network(made.rows, made.direction), own, report)
     elif isinstance(target, AtDistance):  # and a spectrum keeps its paths at a distance
-        own = target.parameters()
+        names = target.parameters()
         changes = [
-            c if c.path[0] in own else c._replace(path=("spectrum", *c.path)) for c in changes
+            c if c.path[0] in names else c._replace(path=("spectrum", *c.path)) for c in changes
         ]
     if isinstance(target, list | tuple | np.ndarray):
         return _assign_items(list(target), changes, report)
@@ -75,7 +90,7 @@ def assign(target: Any, changes: list[Change], report: Report = len) -> Any:
     for name in dict.fromkeys(change.path[0] for change in changes):
         if name not in current:
             owner = "the scenario" if isinstance(target, Mapping) else type(target).__name__
-            more = OF_LINK if isinstance(target, Link | Cell) else ()
+            more = OF_LINK if isinstance(target, Link | LinkGrid) else ()
             known = {*current, *more}
             raise ChanfwError(f"{owner} has no {name!r}. {suggest(name, known)}")
         new[name] = assign(current[name], [c.below() for c in changes if c.path[0] == name], report)

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 from chanfw.base import ChanfwError, keywords
 from chanfw.base.digests import Digester
 from chanfw.base.values import takes_any_keyword
-from chanfw.link.cell import OF_LINK, Cell
+from chanfw.link.grid import OF_LINK, LinkGrid
 from chanfw.link.link import Link
 from chanfw.results.axes import Axis
 from chanfw.study import sweeps
 from chanfw.study.link_functions import Recorded
 
 Groups = Mapping[str, Mapping[str, Any]]  # the models and the metrics, by name
-Source = Link | Cell | Callable[..., Link | Cell]
+Source = Link | LinkGrid | Callable[..., Link | LinkGrid]
 # A metric with one of these parameters keeps its sweep to itself.
-_OF_LINK = OF_LINK - {"gain_db", "carrier_hz", "beam_squint", "tx_doppler_spectrum"}
+_OF_LINK = OF_LINK - {"gain_db", "phase_deg", "carrier_hz", "beam_squint", "tx_doppler_spectrum"}
 
 
 class Route(NamedTuple):
@@ -44,7 +44,7 @@ def _into_groups(name: str, groups: Groups, *, shared: bool) -> list[Route]:
 def _routes(name: str, link: Source, groups: Groups) -> list[Route]:
     head, *rest = path = sweeps.parse(name)
     within = tuple(rest) if head == "link" else path
-    function = None if isinstance(link, Link | Cell) else link
+    function = None if isinstance(link, Link | LinkGrid) else link
     own = function is not None and len(within) == 1 and within[0] in keywords(function)
     shared = own or head == "link" or head in _OF_LINK
     others = _into_groups(name, groups, shared=shared)
@@ -59,7 +59,10 @@ def _routes(name: str, link: Source, groups: Groups) -> list[Route]:
 
 
 def _is_swallowed(
-    function: Callable[..., Link | Cell], name: str, values: Sequence[Any], others: dict[str, Any]
+    function: Callable[..., Link | LinkGrid],
+    name: str,
+    values: Sequence[Any],
+    others: dict[str, Any],
 ) -> bool:
     """Tell whether a path into the link changes that link, but not what the function returns."""
     head, *rest = path = sweeps.parse(name)
@@ -82,7 +85,7 @@ def find_routes(link: Source, groups: Groups, axes: Sequence[Axis]) -> dict[str,
     """Return the routes of each swept name. All that have a parameter of that name get it."""
     swept = {name: values for axis in axes for name, values in axis.items()}
     routes = {name: _routes(name, link, groups) for name in swept}
-    if isinstance(link, Link | Cell | Recorded):
+    if isinstance(link, Link | LinkGrid | Recorded):
         return routes
     passed = {name: own[0].path[0] for name, own in routes.items() if own[0].root == "function"}
     for name, parameter in keywords(link).items():

@@ -125,7 +125,7 @@ def _mixes(generator: ChannelGenerator, base: Link) -> Iterator[Link]:
             {"clusters": [cluster, echo]},
             {"doppler_hz": 80, "motion_deg": 70},
             {"rx": facing},
-            {"gain_db": -4},
+            {"gain_db": -4, "phase_deg": 50},
         ],
         [
             {"line_of_sight": LineOfSight(0, 40, -15)},

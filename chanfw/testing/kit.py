@@ -7,9 +7,9 @@ from typing import Any
 from chanfw import fields
 from chanfw.base import Component, explain, reprs, require
 from chanfw.base.values import Value
-from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
-from chanfw.testing import arrays, common, doppler, generators, metrics, spectra
+from chanfw.testing import arrays, common, doppler, generators, metrics, propagations, spectra
 from chanfw.testing.common import ConformanceError, Subject
 
 _KINDS: dict[str, Any] = {
@@ -19,6 +19,7 @@ _KINDS: dict[str, Any] = {
     "generator": generators,
     "metric": metrics,
     "doppler": doppler,
+    "propagation": propagations,
 }
 Check = Callable[[Any], None]
 
@@ -60,11 +61,11 @@ def _run(function: Callable[[Subject], None], link: Link | None, component: Comp
 
 
 def named_checks(
-    component: Component, link: Link | Cell | None
+    component: Component, link: Link | LinkGrid | None
 ) -> Iterator[tuple[Component, str, Check]]:
     """Yield each check's subject, name and function. A link is checked through its parts."""
     fields.instance(Component).on("component", component)
-    link = link.links[0] if isinstance(link, Cell) else link  # the laws make cells of their own
+    link = link.links[0] if isinstance(link, LinkGrid) else link  # the laws make cells of their own
     fields.instance(Link, optional=True).on("link", link)
     if link and link.beam_squint:
         link = link.replace(beam_squint=False)  # and turn squint on themselves

@@ -1,6 +1,7 @@
 """The laws that hold for any model on any link: all routes describe one channel."""
 
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -11,12 +12,16 @@ from typing_extensions import override
 
 from chanfw.base import Array, UnsupportedLinkError, limits
 from chanfw.generators.generator import ChannelGenerator, prepare
+from chanfw.generators.network import PreparedNetwork
 from chanfw.generators.prepared import PreparedModel
 from chanfw.link.cell import Cell
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
+from chanfw.link.network import Network
 from chanfw.metrics.base import Metric
 from chanfw.metrics.capacity import Capacity
 from chanfw.metrics.diversity import DiversityGain
+from chanfw.metrics.draws import Draws
 from chanfw.metrics.estimation_error import EstimationError
 from chanfw.metrics.spectral_efficiency import SpectralEfficiency
 from chanfw.metrics.wideband import WidebandCapacity
@@ -24,6 +29,7 @@ from chanfw.models.rician import Rician
 from chanfw.models.separable import Separable
 from chanfw.numerics import backend
 from chanfw.numerics.hermitian import stacked
+from chanfw.numerics.streams import substream
 from chanfw.study.scenario import Scenario
 from chanfw.testing.common import SIGMAS, ConformanceError, agree, quietly
 
@@ -70,13 +76,15 @@ def _offset(delays_s: Array) -> float:
 
 def _responses(
     model: ChannelGenerator,
-    link: Link | Cell,
+    link: Link | LinkGrid,
     times: list[float],
     hertz: list[float],
     most: int = 2000,
 ) -> Array:
     """Return the responses of many realisations: shape (trials, times, frequencies, rx, tx)."""
-    clusters = max(len(own.clusters) for own in (link.links if isinstance(link, Cell) else [link]))
+    clusters = max(
+        len(own.clusters) for own in (link.links if isinstance(link, LinkGrid) else [link])
+    )
     each = 1024 * clusters * (sum(link.shape) + math.prod(link.shape))
     size = max(1, min(250, int(min(2**27, limits.memory() / 64) // each)))
     wanted = max(250, min(most, 12_000 // len(prepare(model, link).delays_s)))
@@ -367,6 +375,50 @@ def cells_match_links(model: ChannelGenerator, link: Link) -> None:
         agree(f"A cell's {name}", value[name], value[other], allowed, "trials give")
 
 
+def networks_match_links(model: ChannelGenerator, link: Link) -> None:
+    """On a network each link has its own place, gain and phase, on every route that draws it."""
+    other, uplink = (
+        link.replace(gain_db=link.gain_db - 6, phase_deg=40),
+        link.shape[0] > link.shape[1],
+    )
+    if math.prod(link.shape) > _LARGEST // 4:
+        return
+    network = Network([[link, other], [link, link]], "uplink" if uplink else "downlink")
+    prepared, offset = prepare(model, network), _offset(prepare(model, link).delays_s)
+    draws = Draws(prepared, 500, functools.partial(substream, 8), np.complex128)
+    response, scale = draws.frequency_response(np.array([0, offset])), abs(draws.channels).max()
+    agree(
+        "A network's response at 0 Hz",
+        response[:, 0],
+        draws.channels,
+        1e-6 * scale,
+        "its draws give",
+    )
+    alone = _responses(model, link, [0], [0, offset], 500)[:, 0]
+    routes = {
+        "scenario": response,
+        "sample": model.sample(network, 500, rng=9)[:, None],
+        "realisation": _responses(model, network, [0], [0, offset], 250)[:, 0],
+    }
+    for name, whole in routes.items():
+        own = whole[..., *network.place(0, 1)] * (link.amplitude / other.amplitude)
+        expected = alone[:, : own.shape[1]]
+        _same_mean(f"The mean in a network's {name}", own, expected, "the link alone has")
+        found, expected = (h[:, :1, :1, :1] * h.conj() for h in (own, expected))
+        _same_mean(f"The correlation in a network's {name}", found, expected, "the link alone has")
+    if isinstance(prepared, PreparedNetwork) and scale:  # its estimators rest on `moments_links`
+        error = EstimationError(_SNR_DB - 20 * math.log10(scale), [0, 0], 1)
+        studies = (
+            Scenario(each, models={"model": model}, metrics={"error": error.replace(serving=mask)})
+            for each, mask in (
+                (network, [[1, 1], [0, 0]]),
+                (Cell([link, other], network.direction), None),
+            )
+        )
+        value, right = (study.run(20, rng=1, progress=False).value() for study in studies)
+        agree("A network's estimation error", value, right, 1e-6, "a cell's is")
+
+
 def squint_is_modelled_or_refused(model: ChannelGenerator, link: Link) -> None:
     """With beam squint all wideband routes agree with each other, or else all refuse it by name."""
     parts = link, link.tx, link.rx, link.line_of_sight
@@ -426,6 +478,7 @@ LAWS: tuple[Law, ...] = (
     wrappers_keep_the_model,
     lists_match_links,
     cells_match_links,
+    networks_match_links,
     squint_is_modelled_or_refused,
 )
 

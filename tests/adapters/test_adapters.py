@@ -229,6 +229,18 @@ def test_sionna_with_several_transmitters_and_receivers(form):
         ofdm_channel(model, 3)
 
 
+@pytest.mark.parametrize("direction", ["uplink", "downlink"])
+def test_sionna_takes_a_network(direction):
+    from chanfw.adapters.sionna import SionnaChannel
+
+    places = [[0, 0, 5], [30, 0, 5]], [[4, 9, 1], [25, -9, 1], [12, 0, 1]]
+    layout = cf.Layout(*(cf.Nodes(cf.ULA(2), own) for own in places))
+    network = layout.network(cf.FreeSpace(), direction=direction)
+    h = ofdm_channel(SionnaChannel(cf.Rays(), network, precision="double"), network.shape[1] // 2)
+    expected = cf.Rays().realize(network).frequency_response([0], np.arange(-2, 2) * 30e3)[0]
+    assert_close(h[0].reshape(*network.shape, 4).transpose(2, 0, 1) / expected, 1, 1e-9)
+
+
 def test_sionna_refuses_beam_squint():
     from chanfw.adapters.sionna import SionnaChannel
 

@@ -110,13 +110,15 @@ class Environment:
 def env(tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
     assert main(["new-plugin", str(folder / "chanfw-mine")]) == 0
+    assert main(["new-plugin", str(folder / "chanfw-loss"), "--kind", "propagation"]) == 0
     (folder / "study.toml").write_text(STUDY)
     small = [
         small_package(folder, name, code)
         for name, code in [("rival", RIVAL), *((n, c[0]) for n, c in BROKEN.items())]
     ]
     environment = Environment(folder)
-    environment.install(ROOT, *(ROOT / "plugins").iterdir(), folder / "chanfw-mine", *small)
+    scaffolds = folder / "chanfw-mine", folder / "chanfw-loss"
+    environment.install(ROOT, *(ROOT / "plugins").iterdir(), *scaffolds, *small)
     return environment
 
 
@@ -135,9 +137,10 @@ def test_the_wheel_runs_a_study_with_no_extras(env):
     )
 
 
-def test_the_scaffold_passes_its_own_tests(env):
-    done = env.run("python", "-m", "pytest", "-q", "chanfw-mine")
-    assert done.returncode == 0 and "8 passed" in done.stdout, done.stdout
+@pytest.mark.parametrize(("name", "count"), [("chanfw-mine", 8), ("chanfw-loss", 7)])
+def test_the_scaffold_passes_its_own_tests(env, name, count):
+    done = env.run("python", "-m", "pytest", "-q", name)
+    assert done.returncode == 0 and f"{count} passed" in done.stdout, done.stdout
 
 
 def test_each_broken_plugin_warns_once_and_is_listed(env):

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import gc
+import inspect
 import io
 import pickle
 import weakref
@@ -128,6 +129,7 @@ def test_using_a_value_leaves_nothing_in_it(entry):
             run(each, metric, model, trials=10), model.covariance(each), each.rms_delay_spread_s
         for part in parts([value, each]):
             slots = {name for cls in type(part).__mro__ for name in vars(cls).get("__slots__", ())}
+            slots = {n for n in slots if inspect.ismemberdescriptor(getattr(type(part), n))}
             assert vars(part) == {} and slots <= {*attrs.fields_dict(type(part)), "__weakref__"}
 
 

@@ -16,6 +16,7 @@ GROUPS = (
     "correlations",
     "users",
     "many_links",
+    "networks",
     "large",
     "wideband",
     "tables",

@@ -101,8 +101,8 @@ def test_carriers_that_differ(call):
         ),
         (lambda: cf.Rays().realize(LATE).plus(cf.Wave([[1], [1]], tap=2)), "wave.tap is 2"),
         (
-            lambda: cf.FixedPaths().sample(LATE.replace(arrival=near(3e9)), 1),
-            r"distance\. Use .* out\.$",
+            lambda: cf.Iid().sample(cf.Link(ONE, ONE, [cf.Cluster(polarisation=np.eye(2))]), 1),
+            r"polarisation_matrix\. Use .* Rays\.$",
         ),
     ],
 )

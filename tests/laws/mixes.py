@@ -128,7 +128,8 @@ def random_link(rng, shape):
         tx_motion_deg=rng.uniform(-180, 180),
         doppler_spectrum=pick(rng, None, None, None, cf.FlatDoppler(), cf.GaussianDoppler()),
         tx_doppler_spectrum=pick(rng, None, None, None, cf.FlatDoppler()),
-        gain_db=pick(rng, 0, -9, 4),
+        gain_db=(gain_db := pick(rng, 0, -9, 4)),
+        phase_deg=35 * gain_db,
     )
 
 

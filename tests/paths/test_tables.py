@@ -202,7 +202,7 @@ def test_no_route_but_at_builds_the_union_of_the_delays():
             lambda: cf.link_from_paths(TX, RX, np.ones((2, 2)), [[0, 0], [0, 5]]),
             r"delays_s\[1, 1\] is 5",
         ),
-        (lambda: cf.link_from_paths(TX, RX, [[1, 1], [1e-12, 0]]), r"in dB\[1\] is -240"),
+        (lambda: cf.link_from_paths(TX, RX, [[1, 1], [1e-32, 0]]), r"in dB\[1\] is -640"),
         (
             lambda: cf.link_from_paths(TX, RX, np.ones((3, 2, 2)), line_of_sight=True),
             "no polarisation",

@@ -210,7 +210,30 @@ class HoldsFunction(cf.Metric):
         return self.function(channels)
 
 
+class ConjugateMoments(cf.GaussianGenerator):
+    def modes(self, link):
+        return cf.Kronecker().modes(link)
+
+    def moments_links(self, links):
+        means, covariances = cf.Kronecker().moments_links(links)
+        return means, covariances.conj()
+
+
+class Absolute(cf.Propagation):
+    def propagate(self, layout, rng):
+        apart = layout.stations.positions_m[:, None] - layout.users.positions_m
+        return cf.LinkParameters(-20 * np.log10(np.linalg.norm(apart, axis=2)))
+
+
+class OnTheMap(cf.Propagation):
+    def propagate(self, layout, rng):
+        return cf.LinkParameters(-20 * np.log10(layout.horizontal_m + 1e-20))
+
+
 FAULTS = [
+    (Absolute(), "follows-the-nearest-copy", r"is -7\d.*, but without it is -3\d"),
+    (OnTheMap(), "links-are-sound", "gain_db of station 0 and user 0 is 400"),
+    (ConjugateMoments(), "networks-match-links", "but the link alone has"),
     (Negative(), "density-not-negative", "-0.1 at -180°"),
     (MirroredSamples(), "samples-match-density", r"-0\.\d+j, but the density gives .*\+0.5j"),
     (ConjugateFourier(), "formulas-match-density", r"-0.5j, but .*\+0.5j"),

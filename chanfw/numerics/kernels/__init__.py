@@ -1,6 +1,7 @@
 """The compiled twins of NumPy's loops. Most give each lane of a vector a matrix of its own."""
 
 from chanfw.numerics.jit import lanes
+from chanfw.numerics.kernels.combining import Streams
 from chanfw.numerics.kernels.determinants import log2det, log2det_of_normals
 from chanfw.numerics.kernels.filters import fft_order, filter_stretch
 from chanfw.numerics.kernels.mixing import Mixing
@@ -11,6 +12,7 @@ from chanfw.numerics.kernels.waves import fill_phasor, sum_rays, sum_sinusoids
 
 __all__ = [
     "Mixing",
+    "Streams",
     "fft_order",
     "fill_normal",
     "fill_phasor",

@@ -5,10 +5,19 @@ from chanfw_example.array import Coprime
 from chanfw_example.gaussian import ClusterSum
 from chanfw_example.generator import Keyhole
 from chanfw_example.metric import ConditionNumber
+from chanfw_example.propagation import Blockage
 from chanfw_example.spectrum import WrappedCauchy
 from chanfw_example.wrapper import Cabled
 
-__all__ = ["Cabled", "ClusterSum", "ConditionNumber", "Coprime", "Keyhole", "WrappedCauchy"]
+__all__ = [
+    "Blockage",
+    "Cabled",
+    "ClusterSum",
+    "ConditionNumber",
+    "Coprime",
+    "Keyhole",
+    "WrappedCauchy",
+]
 
 
 @cf.hookimpl
@@ -18,5 +27,6 @@ def chanfw_register(registry: cf.Registry) -> None:
     registry.add("coprime", Coprime, example={"first": 2, "second": 3})
     registry.add("keyhole", Keyhole)
     registry.add("condition-number", ConditionNumber)
+    registry.add("blockage", Blockage)
     registry.add("cluster-sum", ClusterSum)
     registry.add("cabled", Cabled, example={"model": ClusterSum(), "step_deg": 20})

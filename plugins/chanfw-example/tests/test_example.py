@@ -3,7 +3,15 @@ import pytest
 
 import chanfw as cf
 from chanfw.testing import parametrize_with_checks
-from chanfw_example import Cabled, ClusterSum, ConditionNumber, Coprime, Keyhole, WrappedCauchy
+from chanfw_example import (
+    Blockage,
+    Cabled,
+    ClusterSum,
+    ConditionNumber,
+    Coprime,
+    Keyhole,
+    WrappedCauchy,
+)
 
 
 @parametrize_with_checks(
@@ -12,6 +20,7 @@ from chanfw_example import Cabled, ClusterSum, ConditionNumber, Coprime, Keyhole
         Coprime(3, 4),
         Keyhole(),
         ConditionNumber(),
+        Blockage(),
         ClusterSum(),
         Cabled(ClusterSum(), 20),
     ]
@@ -33,6 +42,15 @@ def test_a_keyhole_has_rank_one():
     channels = Keyhole().sample(cf.Link(tx=cf.ULA(3), rx=cf.ULA(4)), 5, rng=1)
     assert ConditionNumber().per_trial(channels).tolist() == [100] * 5
     assert ConditionNumber().per_trial(np.diag([10, 1j])[None]) == pytest.approx([20])
+
+
+def test_blockage_leaves_a_line_of_sight_with_its_probability():
+    users = cf.Nodes(cf.ULA(1), [[50, 0, 0]] * 4000)
+    layout = cf.Layout(cf.Nodes(cf.ULA(2), [[0, 0, 0]]), users)
+    network = layout.network(Blockage(), rng=1)
+    clear = np.isclose(network.gain_db, layout.network(cf.FreeSpace()).gain_db)[0]
+    assert clear.mean() == pytest.approx(np.exp(-0.5), abs=5 * 0.5 / 4000**0.5)
+    assert [network.link(0, k).line_of_sight is not None for k in range(20)] == clear[:20].tolist()
 
 
 PAS = cf.Laplacian(30, 10)

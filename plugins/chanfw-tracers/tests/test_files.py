@@ -68,6 +68,10 @@ def test_deepmimo(tmp_path, suffix):
     deepmimo(tmp_path, suffix, "t001_tx004_r000")
     with pytest.raises(cf.ChanfwError, match="Give transmitter= one of 0, 4"):
         read_deepmimo(tmp_path, TX, RX)
+    rows = [read_deepmimo(tmp_path, TX, RX, transmitter=number) for number in (0, 4)]
+    found = cf.FixedPaths().sample(cf.Network(rows, "downlink"), 1)[0]
+    expected = np.block([[matrices(own).sum(axis=0)] * 2 for own in (PATHS, PATHS[1:])])
+    assert abs(found - expected).max() < 1e-5 * abs(expected).max()
     assert read_deepmimo(tmp_path, TX, RX, transmitter=4, receiver=[2, 1]) == [links[1]]
 
 

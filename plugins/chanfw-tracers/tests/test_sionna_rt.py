@@ -17,7 +17,7 @@ MEMBERS = ("tau", "doppler", "phi_t", "phi_r", "theta_t", "theta_r", "valid")
 ROUNDING = 4 * 1000 * 2.0**-24
 
 
-def trace(polarization="V", synthetic=True, wall_speed=0.0):
+def trace(polarization="V", synthetic=True, wall_speed=0.0, stations=1):
     from sionna import rt
 
     scene = rt.load_scene(rt.scene.floor_wall)
@@ -27,6 +27,8 @@ def trace(polarization="V", synthetic=True, wall_speed=0.0):
         num_rows=2, num_cols=2, vertical_spacing=0.7, pattern="dipole", polarization=polarization
     )
     scene.add(rt.Transmitter("a", [-3, 0.3, 1.5], orientation=[0.3, 0.1, 0], velocity=[0, 2, 1]))
+    if stations > 1:
+        scene.add(rt.Transmitter("under", [-2, 0.5, -2], orientation=[-1, 0, 0.2]))
     scene.add(rt.Receiver("b", [-1, -0.8, 1], orientation=[2, -0.4, 0.5], velocity=[5, -3, 0]))
     scene.add(rt.Receiver("c", [-1, 0, -1]))  # under the floor
     scene.add(rt.Receiver("d", [-0.5, 1, 2]))
@@ -87,6 +89,17 @@ def test_a_fresh_trace(normalize):
     paths, scene = trace()
     links = from_sionna(paths, scene, normalize_delays=normalize)
     assert_matches(cf.FixedPaths().realize(links), cfr(paths, normalize_delays=normalize)[[0, 2]])
+
+
+@pytest.mark.tracing
+def test_a_scene_with_two_stations_is_a_network():
+    paths, scene = trace(stations=2)
+    rows = [from_sionna(paths, scene, transmitter=i, normalize_delays=False) for i in range(2)]
+    assert [row.numbers for row in rows] == [(0, 2), (1,)]
+    options = {"sampling_frequency": 1e3, "num_time_steps": 2, "normalize_delays": False}
+    expected = paths.cfr(OFFSETS, out_type="numpy", **options).reshape(12, 4, 2, 3)
+    fading = cf.FixedPaths().realize(cf.Network(rows, "downlink"))
+    assert_matches(fading, expected.transpose(2, 3, 0, 1))
 
 
 @pytest.mark.tracing

@@ -1,0 +1,1 @@
+"""Stations and users on a map, and the propagation that turns their places into a network."""

@@ -1,0 +1,221 @@
+"""The `Layout`, the `Propagation` contract, and the network that the two give."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+from typing_extensions import override
+
+from chanfw import fields
+from chanfw.base import (
+    Array,
+    ChanfwError,
+    Component,
+    ContractError,
+    array_like,
+    brief,
+    frozen,
+    limits,
+    located,
+)
+from chanfw.base.values import derived_from_fields
+from chanfw.link.grid import DIRECTION
+from chanfw.link.link import Link
+from chanfw.link.network import Network, Rows
+from chanfw.numerics import streams
+from chanfw.numerics.streams import Seed
+from chanfw.places.links import LinkParameters, packed_links
+from chanfw.places.maps import correlated_normals
+from chanfw.places.nodes import Nodes
+
+
+class Propagation(Component, ABC):
+    """What lies between stations and users: path loss, shadowing and scattering.
+
+    Implement `propagate`. A model, such as `Kronecker`, then lets the links fade.
+    """
+
+    kind: ClassVar[str] = "propagation"
+
+    @abstractmethod
+    def propagate(self, layout: "Layout", rng: np.random.Generator) -> LinkParameters:
+        """Return the gains and the clusters of all links at once, using only `rng` for chance."""
+
+
+def _shifts(name: str, given: Any) -> Array:
+    shifts: Array = fields.array(None).on(name, given)
+    if shifts.ndim != 2 or shifts.shape[1] != 2:
+        raise ChanfwError(
+            f"{name} has shape {shifts.shape}. Give a row of x and y for each copy of the "
+            "stations, as rectangular_wrap(size_m) does."
+        )
+    return shifts
+
+
+@attrs.frozen
+class Layout(Component):
+    """Stations and users on a map. Its arrays of distances and angles have shape (stations, users).
+
+    With `wrap_m`, the stations have a copy at each of these shifts (k, 2), and each link takes the
+    nearest, so that no user is at an edge. The arrays' wavelength is that of `carrier_hz`.
+
+    >>> import chanfw as cf
+    >>> layout = Layout(Nodes(cf.ULA(4), [[0, 0, 5]]), Nodes(cf.ULA(1), [[3, 0, 1], [0, 30, 5]]))
+    >>> layout.distance_m, layout.network(cf.FreeSpace()).gain_db.round(1)
+    (array([[ 5., 30.]]), array([[-57.3, -72.9]]))
+    """
+
+    kind: ClassVar[str] = "layout"
+
+    stations: Nodes = attrs.field(validator=fields.instance(Nodes))
+    users: Nodes = attrs.field(validator=fields.instance(Nodes))
+    carrier_hz: float = attrs.field(default=3.5e9, validator=fields.carrier())
+    wrap_m: Array | None = attrs.field(
+        default=None,
+        converter=array_like,
+        validator=fields.Check(_shifts, optional=True),
+        eq=fields.array_key,
+    )
+
+    def __attrs_post_init__(self) -> None:
+        shape = len(self.stations), len(self.users)
+        limits.check_memory("The links of the layout", shape, 512, "Use fewer stations or users")
+        fields.same_carrier(
+            "Layout.carrier_hz", self.carrier_hz, self.stations.array, self.users.array
+        )
+        for station, user in np.argwhere(self.distance_m < 1e-9):
+            raise ChanfwError(
+                f"user {user} is at {self.users.positions_m[user]}, the very place of station "
+                f"{station}{' or of a copy' * (self.wrap_m is not None)}. Move them apart, or give "
+                "them different heights."
+            )
+
+    @derived_from_fields
+    def _copies(self) -> tuple[Array, Array]:
+        """The shifts (k, 3) of the stations' copies, and the number of each link's nearest."""
+        shifts = np.zeros((1, 2)) if self.wrap_m is None else np.vstack([[0, 0], self.wrap_m])
+        apart = (
+            self.users.positions_m[:, :2].T[:, None] - self.stations.positions_m[:, :2].T[..., None]
+        )
+        nearest, least = np.zeros(apart.shape[1:], int), np.full(apart.shape[1:], np.inf)
+        for index, (x, y) in enumerate(shifts):
+            squared = (apart[0] - x) ** 2 + (apart[1] - y) ** 2
+            nearest[squared < least], least = index, np.minimum(least, squared)
+        return np.pad(shifts, [(0, 0), (0, 1)]), nearest
+
+    @derived_from_fields
+    def offset_m(self) -> Array:
+        """From each station's nearest copy to each user: shape (stations, users, 3)."""
+        shifts, nearest = self._copies
+        return frozen(self.users.positions_m - self.stations.positions_m[:, None] - shifts[nearest])
+
+    @derived_from_fields
+    def horizontal_m(self) -> Array:
+        """The distances on the map."""
+        return frozen(np.hypot(self.offset_m[..., 0], self.offset_m[..., 1]))
+
+    @derived_from_fields
+    def distance_m(self) -> Array:
+        """The distances in three dimensions."""
+        return frozen(np.hypot(self.horizontal_m, self.offset_m[..., 2]))
+
+    @property
+    def departure_deg(self) -> Array:
+        """The azimuth at which each station sees each user."""
+        return np.asarray(np.degrees(np.arctan2(self.offset_m[..., 1], self.offset_m[..., 0])))
+
+    @property
+    def departure_elevation_deg(self) -> Array:
+        """The elevation at which each station sees each user."""
+        return np.asarray(np.degrees(np.arctan2(self.offset_m[..., 2], self.horizontal_m)))
+
+    @property
+    def arrival_deg(self) -> Array:
+        """The azimuth at which each user sees each station."""
+        return np.asarray(self.departure_deg % 360 - 180)
+
+    @property
+    def arrival_elevation_deg(self) -> Array:
+        """The elevation at which each user sees each station."""
+        return 0 - self.departure_elevation_deg
+
+    def correlated_normals(self, distance_m: float, rng: Seed = None) -> Array:
+        """Draw a unit normal number for each link, as shadowing needs: shape (stations, users).
+
+        Two users' numbers correlate as exp(-separation / `distance_m`) on the map, also across a
+        wrapped edge, and two stations' are independent. A user's do not depend on the other users.
+        """
+        distance_m = fields.real(above=0).on("distance_m", distance_m)
+        shifts, nearest = self._copies
+        places = self.users.positions_m[:, :2] / distance_m, shifts[:, :2] / distance_m
+        return correlated_normals(*places, nearest, streams.generator(rng, "map"))
+
+    def network(
+        self, propagation: Propagation, rng: Seed = None, direction: str = "uplink"
+    ) -> "LayoutNetwork":
+        """Return the `Network` that a propagation gives, in the "uplink" or the "downlink".
+
+        One seed gives both directions the same links.
+        """
+        make: Callable[..., LayoutNetwork] = LayoutNetwork  # type checkers expect rows too
+        return make(self, propagation, rng, direction)
+
+
+def _seed(name: str, given: Any) -> int:
+    return streams.root_seed(given)
+
+
+def _without_rows(cls: type, found: list[Any]) -> list[Any]:
+    return [field for field in found if field.name != "rows"]
+
+
+@attrs.frozen(repr=False, field_transformer=_without_rows)
+class LayoutNetwork(Network):
+    """The network of a layout and a propagation, as `Layout.network` gives it.
+
+    It is saved, and swept, by these and by the seed `rng`, not link by link.
+    """
+
+    layout: Layout = attrs.field(validator=fields.instance(Layout))
+    propagation: Propagation = attrs.field(validator=fields.instance(Propagation))
+    rng: Any = attrs.field(default=None, validator=fields.Check(_seed))
+    direction: str = attrs.field(default="uplink", validator=DIRECTION)
+
+    @override
+    def __attrs_post_init__(self) -> None:
+        self.rows  # noqa: B018 - what is wrong shows now
+
+    @derived_from_fields
+    @override
+    def rows(self) -> Sequence[Sequence[Link]]:
+        """The links of each station."""
+        name = f"{type(self.propagation).__name__}.propagate"
+        given = self.propagation.propagate(self.layout, streams.generator(self.rng, "propagation"))
+        if not isinstance(given, LinkParameters):
+            raise ContractError(f"{name} returned {brief(given)}. Return LinkParameters(gain_db).")
+        with located(name):
+            return Rows(packed_links(self.layout, given, self.uplink), len(self.layout.users))
+
+    def in_layout(self, direction: str) -> dict[str, tuple[str, ...]]:
+        """Return where the layout has those parameters of a link that gains and phases rest on."""
+        rx, tx = ("stations", "users")[:: 1 if direction == "uplink" else -1]
+        return {"rx": (rx, "array"), "tx": (tx, "array"), "carrier_hz": ("carrier_hz",)}
+
+    @override
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed. Arrays and the carrier go into the layout."""
+        for name, (part, *inner) in self.in_layout(
+            changes.get("direction", self.direction)
+        ).items():
+            if name in changes:
+                layout, value = changes.get("layout", self.layout), changes.pop(name)
+                value = getattr(layout, part).replace(array=value) if inner else value
+                changes["layout"] = layout.replace(**{part: value})
+        return super().replace(**changes)
+
+    @override
+    def reversed(self) -> Self:
+        """Return the same stations and users in the other direction, where H is the transpose."""
+        return self.replace(direction="downlink" if self.uplink else "uplink")
