@@ -53,8 +53,8 @@ class End:
         if not self.steering.plain:
             raise UnsupportedLinkError(
                 f"{who} cannot model the pattern, polarisation or coupling of an array without a "
-                f"spectrum at its end. Give the link a {self.name} spectrum, such as Isotropic(), "
-                "and a model that uses it; or use a plain array."
+                f"spectrum at its end. Give the link its {self.name} spectrum, such as "
+                "Isotropic(), and a model that uses it; or use a plain array."
             )
 
 

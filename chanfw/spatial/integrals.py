@@ -11,6 +11,7 @@ from chanfw.numerics.quadrature import corners
 from chanfw.spectra.angles import NO_EDGES, Angles, Lobe, Nodes
 
 _PATTERN_BANDWIDTH = 150  # off the horizon, where patterns' kinks follow no grid line
+_FINE = 3e-5  # the difference between grids at which the finest is good to about 1e-5
 _ROUGH = 2e-3  # the error in power beyond which an integral gets a warning
 
 
@@ -95,6 +96,27 @@ def by_density(array: Steering, spectrum: Angles, drift: Array | None = None) ->
             array, spectrum, float(np.einsum("pii->p", matrices).real.sum() / len(array))
         )
     return matrices
+
+
+def about_mean(array: Steering, means: Array, spreads: Array) -> Array | None:
+    """Integrate over a Gaussian azimuth and elevation in radians, on ever finer even grids.
+
+    That needs far fewer directions than panels which follow a pattern's kinks. It gives up unless
+    three grids agree.
+    """
+    reach, found = np.minimum(7 * spreads, np.pi), list[Array]()
+    counts = reach / np.pi * (array.bandwidth() + _PATTERN_BANDWIDTH) + 16
+    while counts.prod() < 2**20:
+        sizes = zip(reach, counts.astype(int), strict=True)
+        grid = np.meshgrid(*(r * (2 * np.arange(n) + 1 - n) / n for r, n in sizes))
+        azimuth, elevation = offsets = np.reshape(grid, (2, -1))
+        weight = np.exp(-((offsets / spreads[:, None]) ** 2).sum(axis=0) / 2)
+        nodes = Nodes(means[0] + azimuth, means[1] + elevation, weight / weight.sum())
+        found.append(last := weighted_sum(array, nodes))
+        if len(found) > 2 and abs(found[-3:-1] - last).max() <= _FINE * max(abs(last).max(), 1e-6):
+            return last
+        counts *= 1.4
+    return None
 
 
 def _exact_rule(lobe: Lobe) -> bool:

@@ -234,7 +234,20 @@ def of_spectra(array: Steering, spectra: Sequence[Any], method: str) -> Array:
         pairs = isinstance(spectra, GaussianRows) or all(type(each) is Elevated for each in spectra)
         if pairs and (matrices := with_elevation(array, spectra)) is not None:
             return _coupled(array, matrices)[:, None]
-    return np.stack([by_polarisation(array, angles_of(each), method) for each in spectra])
+    quick: list[Array | None] = [None] * len(spectra)
+    up = spectra.elevation if isinstance(spectra, GaussianRows) else None
+    if isinstance(spectra, GaussianRows) and up and method == "exact" and array.patterned:
+        rows = np.radians([[spectra.mean_deg, up.mean_deg], [spectra.spread_deg, up.spread_deg]])
+        for row in np.flatnonzero(rows[1].all(axis=0)):
+            quick[row] = integrals.about_mean(array, *rows[..., row])
+    return np.stack(
+        [
+            by_polarisation(array, angles_of(spectra[row]), method)
+            if own is None
+            else _coupled(array, own)
+            for row, own in enumerate(quick)
+        ]
+    )
 
 
 @backend.numpy_only()

@@ -2,6 +2,7 @@ import re
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,6 +36,37 @@ def test_the_schemes_of_massive_mimo_come_in_their_order(tmp_path, monkeypatch):
     rates = [row["value"] for row in names["results"].rows]
     assert rates[0] < rates[2] < rates[3] > rates[1]
     assert (tmp_path / "massive_mimo.png").exists()
+
+
+def shortened(name, *changes):
+    text = (EXAMPLES / f"{name}.py").read_text()
+    assert len(text.splitlines()) < 60 and changes[0] in text
+    exec(text.replace(*changes), names := {})
+    assert Path(f"{name}.png").exists()
+    return names
+
+
+def test_the_cell_free_network(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    results = shortened("cell_free", "drops=24", "drops=8")["results"]
+    both = (1 + 8 / 24) ** 0.5  # the table's error, from its 24 drops, adds to ours
+    for row in reference("network_cell_free.csv"):
+        name = f"{row['processing']} {row['scheme']}"
+        found = {f"p{p}": results.percentile(p, metric=name) for p in (10, 50, 90)}
+        found["mean"] = results.value(metric=name) / 40, results.stderr(metric=name) / 40
+        for key, (value, error) in found.items():
+            assert_close(value, float(row[key]), 3 * both * error)
+
+
+def test_the_sixteen_cells(tmp_path, monkeypatch):
+    """A drop's sum varies by 5%. The published values are of five drops, and ours of three."""
+    monkeypatch.chdir(tmp_path)
+    names = shortened("sixteen_cells", "trials=100, drops=5", "trials=20, drops=3")
+    few = names["study"].sweep({"antennas": [20]}).run(20, drops=3, rng=1)
+    # The downlink's 37.4 is the hardening bound, recomputed; see docs/validation.md for 47.0.
+    for name, expected in (("mmse", [50.8, 37.4, 26.4]), ("maximum_ratio", [24.7, 24.1, 12.4])):
+        found = np.append(names["results"].value(metric=name), few.value(metric=name)) / 16
+        assert found == pytest.approx(expected, rel=3 * 0.05 * (1 / 5 + 1 / 3) ** 0.5)
 
 
 def test_the_two_cluster_file(capsys):

@@ -245,9 +245,8 @@ def test_a_cell_of_unlike_users_agrees_with_quadrature(number):
         expected[np.ix_(own, own)] = np.tensordot(turns, by_definition(link, lag), 1)
         if link.direct:
             later = np.exp(2j * np.pi * link.direct.doppler_hz * lag) / turns[0]
-            means[:, own] = np.outer([1, later], vec(link.direct.matrix)) * 10 ** (
-                link.gain_db / 20
-            )
+            amplitude = 10 ** (link.gain_db / 20) * np.exp(1j * np.radians(link.phase_deg))
+            means[:, own] = np.outer([1, later], vec(link.direct.matrix)) * amplitude
     expected += np.outer(means[0], means[1].conj())
     response = cf.Rays(3).realize(cell, size=2000, rng=1).frequency_response([0, lag], [0, offset])
     now, later = (h.swapaxes(1, 2).reshape(-1, 12) for h in (response[:, 0, 0], response[:, 1, 1]))

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import chanfw as cf
 from chanfw_standards import PerTap
 
-from answers import SIGMAS, assert_close, assert_covariance, assert_mean, integrated, rule
+from answers import SIGMAS, assert_close, assert_covariance, assert_mean, integrated, panels, rule
 
 ONE, LIGHT = cf.ULA(1), 299_792_458
 STATIONS = cf.Nodes(
@@ -116,6 +116,20 @@ def test_local_scattering_is_gaussian_about_the_true_direction(direction, size, 
     realised = model.realize(network, size=2000, rng=1).frequency_response([0], [0])[:, 0, 0]
     for channels in (sampled, realised):
         assert_covariance(channels[:, *network.place(1, 0)] / gain**0.5, expected)
+
+
+@pytest.mark.parametrize("exponent", [2, 0], ids=["a kink", "a jump"])
+def test_local_scattering_under_a_pattern(exponent):
+    array = cf.ULA(3, pattern=cf.CosinePattern(exponent))
+    layout = cf.Layout(cf.Nodes(array, [[0, 0, 25]]), cf.Nodes(ONE, [[10, 60, 0]]))
+    azimuth, across = panels(np.linspace(-np.pi / 2, np.pi / 2, 9))
+    elevation, along = rule(cf.Gaussian(layout.departure_elevation_deg.item(), 3), 10)
+    across *= stats.norm.pdf(azimuth, np.arctan2(60, 10), np.radians(8))
+    around, up = (own.ravel() for own in np.meshgrid(azimuth, elevation))
+    gains = 2 * (exponent + 1) * (np.cos(around) * np.cos(up)) ** exponent
+    expected = integrated(array, around, np.outer(along, across).ravel() * gains, up)
+    found = cf.Kronecker().covariance(layout.network(cf.LocalScattering(0, 0, 8, 3)).links)[0]
+    assert_close(found, expected, 2e-5 * expected[0, 0].real)
 
 
 @DIRECTIONS
