@@ -80,6 +80,7 @@ from .metrics.capacity_formulas import (
     large_array_capacity as large_array_capacity,
     telatar_capacity as telatar_capacity,
 )
+from .metrics.coupling import coupling_loss_db as coupling_loss_db
 from .metrics.distances import (
     CorrelationMatrixDistance as CorrelationMatrixDistance,
     CovarianceDistance as CovarianceDistance,

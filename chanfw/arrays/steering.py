@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -52,6 +52,15 @@ def twisted(pair: Array, turning: Array) -> Array:
     turned[0] -= sine * pair[1]
     turned[1] += sine * pair[0]
     return turned
+
+
+class Factors(NamedTuple):
+    """An array's distinct `places` and `slants` in radians, and which each element has."""
+
+    places: Array
+    place: Array
+    slants: Array | None
+    slant: Array
 
 
 class Steering:
@@ -286,19 +295,32 @@ class Steering:
 
         Directions of shape (3, n, k) are each element's own.
         """
-        local = directions if self.turn is None else np.tensordot(self.turn.T, directions, 1)
-        azimuth = np.arctan2(local[1], local[0])
-        amplitude = self._amplitudes(
-            azimuth, np.arctan2(local[2], np.sqrt(local[0] ** 2 + local[1] ** 2))
-        )
-        real = real_dtype(dtype)
+        (amplitude, turning), real = self.shared(directions), real_dtype(dtype)
         amplitude = amplitude.astype(dtype if np.iscomplexobj(amplitude) else real, copy=False)
         if self._slant is None:
             return amplitude[None]
         shares = np.stack([np.cos(self._slant), np.sin(self._slant)]).astype(real)
-        if self.turn is not None and self.turn[2, 2] != 1:
-            shares = twisted(shares, twist(self.turn[:, 2], directions))
-        return np.asarray(shares * amplitude)
+        return np.asarray((shares if turning is None else twisted(shares, turning)) * amplitude)
+
+    def shared(self, directions: Array) -> tuple[Array, Array | None]:
+        """Return the patterns' amplitudes (1 or n, k), and the `twist` of the array's own turn."""
+        level = self.turn is None or self.turn[2, 2] == 1 or self._slant is None
+        turning = None if level or self.turn is None else twist(self.turn[:, 2], directions)
+        if self._pattern is None:
+            return np.ones((1, directions.shape[-1])), turning
+        x, y, z = directions if self.turn is None else np.tensordot(self.turn.T, directions, 1)
+        return self._amplitudes(np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))), turning
+
+    @lazy
+    def factors(self) -> Factors | None:
+        """What the response is a product of, if the waves are plane and all share one pattern."""
+        if type(self) is not Steering or len(self.shared(np.eye(3))[0]) > 1:
+            return None
+        (places, index), every = self._sites, np.arange(len(self))
+        if self._slant is None:
+            return Factors(places, every, None, 0 * every)
+        slants, slant = np.unique(np.broadcast_to(self._slant[:, 0], len(self)), False, True)
+        return Factors(places, np.asarray(index), slants, slant)
 
     @lazy
     def _sites(self) -> tuple[Array, Array | slice]:

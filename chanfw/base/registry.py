@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pluggy
 
 from chanfw.base.errors import ChanfwError, brief, explain, suggest, warn
-from chanfw.base.values import Component, keywords
+from chanfw.base.values import Component, keywords, kind_of
 
 hookimpl = pluggy.HookimplMarker("chanfw")
 _hookspec = pluggy.HookspecMarker("chanfw")
@@ -47,7 +47,7 @@ class Entry(NamedTuple):
     @property
     def kind(self) -> str:
         """The contract, such as "spectrum"."""
-        return self.makes.kind
+        return kind_of(self.makes)
 
     @property
     def reads_file(self) -> bool:
@@ -74,7 +74,7 @@ def _entry(name: Any, target: Any, makes: Any, distribution: str, example: Any) 
         raise ChanfwError(f"The name {brief(name)} cannot be used. Use letters, digits and '-'.")
     makes = target if makes is None else makes
     is_component = isinstance(makes, type) and issubclass(makes, Component)
-    if not (is_component and hasattr(makes, "kind") and callable(target)):
+    if not (is_component and kind_of(makes) and callable(target)):
         raise ChanfwError(
             f"{name!r} is {brief(target)}, which is not a component. Register a subclass of "
             "AngularSpectrum, ArrayGeometry, ChannelGenerator, Metric or Propagation, or a "

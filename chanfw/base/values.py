@@ -108,6 +108,11 @@ class Component(Value):
     kind: ClassVar[str]
 
 
+def kind_of(cls: type) -> str:
+    """Return a component's contract, also if it has a parameter that is named `kind`."""
+    return next((own for c in cls.__mro__ if isinstance(own := vars(c).get("kind"), str)), "")
+
+
 def _restore(cls: type, state: dict[str, Any]) -> object:
     value: object = object.__new__(cls)
     for name, item in state.items():

@@ -27,17 +27,23 @@ def _turns(shift: Array, times: Array, offsets: Array | None) -> Array:
 class Waves(NamedTuple):
     """Σ exp(2πj · shift · t) · outer(left, right), summed over rays. `fixed` ones do not fade.
 
-    The shapes are (rows, rays), (rows, rays, a) and (rows, rays, b), with a · b = rx · tx.
+    The shapes are (rows, rays), (rows, rays, a) and (rows, rays, b). The a · b products are the
+    rx · tx entries, or those are picked from them in some `order`.
     """
 
     shift: Array
     left: Array
     right: Array
     fixed: bool = False
+    order: Array | None = None
 
     def rows(self, own: slice) -> "Waves":
         """Return some of the rows."""
-        return Waves(self.shift[own], self.left[own], self.right[own], self.fixed)
+        return Waves(self.shift[own], self.left[own], self.right[own], self.fixed, self.order)
+
+    def _entries(self, products: Array) -> Array:
+        flat = products.reshape(*products.shape[:-2], -1)
+        return flat if self.order is None else flat.take(self.order, axis=-1)
 
     def scaled(self, amplitudes: Array) -> "Waves":
         """Return each row times its own amplitude."""
@@ -46,7 +52,7 @@ class Waves(NamedTuple):
     def fading(self) -> Array:
         """Return the flat matrix that fades at each shift: shape (rows, rays, rx · tx)."""
         matrices = self.left[..., None] * self.right[:, :, None] * (not self.fixed)
-        return np.asarray(matrices.reshape(*self.shift.shape, -1))
+        return self._entries(matrices)
 
     def sums(self) -> Array:
         """Return the values at time 0: shape (rows, rx · tx)."""
@@ -54,7 +60,7 @@ class Waves(NamedTuple):
             sums = self.left[:, 0, :, None] * self.right
         else:
             sums = self.left.swapaxes(1, 2) @ self.right
-        return np.asarray(sums.reshape(len(sums), -1))
+        return self._entries(sums)
 
     def values(self, times: Array, offsets: Array | None, dtype: DTypeLike) -> Array:
         """Return shape (rows, times, rx · tx), as one matrix product for each row."""
@@ -71,7 +77,7 @@ class Waves(NamedTuple):
                 sums = rows.reshape(len(rows), -1, rays) @ wide[own]
                 sums = sums.reshape(*rows.shape[:3], -1)
                 result[own, part] = sums if a <= b else sums.swapaxes(2, 3)
-        return result.reshape(size, count, a * b)
+        return self._entries(result)
 
 
 def matrix_waves(shift: Array, gains: Array, *, fixed: bool = False) -> Waves:

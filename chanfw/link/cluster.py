@@ -15,6 +15,7 @@ DELAY = fields.real(0, limits.DELAY_S, hint=_UNIT)
 DURATION = fields.real(high=limits.DELAY_S, above=0, hint=_UNIT)
 SPECTRUM = fields.instance(AngularSpectrum, optional=True)
 XPR = fields.real(-100, 300, optional=True)
+XPR_SPREAD, RAY_SHARE = fields.real(0, 20, optional=True), fields.real(high=1, above=0)
 ENDS = ("arrival", "departure")
 ALONE_DB = 300.0  # the K-factor of a line of sight that has no scattering beside it
 
@@ -36,6 +37,9 @@ class Cluster(Component):
     traced path, which `FixedPaths` keeps; in other models the cluster fades. In place of `xpr_db`,
     `polarisation` has the path's amplitude from each transmit polarisation (columns) into each
     receive one (rows), vertical first. A path that keeps its polarisation has diag(1, -1).
+
+    Two parameters shape the rays of `Rays`, and change no covariance. The cluster gets `ray_share`
+    of their count. Each ray's own cross-polar ratio is normal in dB, with `xpr_spread_db`.
     """
 
     kind: ClassVar[str] = "cluster"
@@ -55,8 +59,12 @@ class Cluster(Component):
         validator=fields.array(2, complex, optional=True),
         eq=fields.array_key,
     )
+    ray_share: float = attrs.field(default=1.0, validator=RAY_SHARE)
+    xpr_spread_db: float | None = attrs.field(default=None, validator=XPR_SPREAD)
 
     def __attrs_post_init__(self) -> None:
+        if self.xpr_spread_db is not None and self.xpr_db is None:
+            raise ChanfwError("Cluster.xpr_spread_db needs a ratio to spread. Give xpr_db too.")
         if self.polarisation is not None:
             check_polarisation("Cluster", self.polarisation.shape, (2, 2), self.xpr_db)
 

@@ -1,6 +1,5 @@
 """Clusters, held as arrays."""
 
-import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,14 +9,15 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.base import Array, ChanfwError, array_like, derived
-from chanfw.link.cluster import DELAY, ENDS, XPR, Cluster, check_polarisation
+from chanfw.base import Array, ChanfwError, array_like, derived, frozen
+from chanfw.link.cluster import DELAY, ENDS, RAY_SHARE, XPR, XPR_SPREAD, Cluster, check_polarisation
 from chanfw.spectra.base import AngularSpectrum, Elevated, is_as_made
 from chanfw.spectra.discrete import Discrete
 from chanfw.spectra.gaussian import GaussianRows
 
 _ROWS, _ANGLES = fields.array(1, optional=True), fields.array(None, optional=True)
 _SPREAD = fields.real(0, 360)
+_RANGES = {"delay_s": DELAY, "xpr_db": XPR, "ray_share": RAY_SHARE, "xpr_spread_db": XPR_SPREAD}
 _MATRICES = fields.array(3, complex, optional=True)
 
 
@@ -36,7 +36,9 @@ class ClusterTable(Sequence[Cluster]):
     Each array has a row for each cluster, and is named as in `Cluster`. One angle a cluster is one
     wave. With shape (clusters, n), a cluster pairs each of its n azimuths with each of its n
     elevations, as in 3GPP TR 38.901. An end with no azimuths has no spectrum. With a spread of
-    azimuth or of elevation, the one angle is the mean of a `Gaussian` spectrum.
+    azimuth or of elevation, the one angle is the mean of a `Gaussian` spectrum. With `offsets`
+    (clusters, n) too, the n angles are that mean plus the spread times those, and an elevation
+    turns back at a pole. Of n angles, a cluster has only the first n · `ray_share`.
 
     >>> ClusterTable([1, 0.5], [0, 1e-7], arrival_deg=[10, 40])[1].arrival.azimuth_deg
     array([40.])
@@ -69,13 +71,18 @@ class ClusterTable(Sequence[Cluster]):
     arrival_elevation_spread_deg: Array | None = attrs.field(
         default=None, converter=array_like, validator=_ROWS
     )
+    offsets: Array | None = attrs.field(
+        default=None, converter=array_like, validator=fields.array(2, optional=True)
+    )
+    ray_share: Array | None = attrs.field(default=None, converter=array_like, validator=_ROWS)
+    xpr_spread_db: Array | None = attrs.field(default=None, converter=array_like, validator=_ROWS)
 
     def __attrs_post_init__(self) -> None:
         for name, values in (columns := self.columns()).items():
-            around = columns.get(re.sub("_elevation|_spread", "", name))
-            if around is None:
-                raise ChanfwError(f"{name} needs azimuths. Give {name.partition('_')[0]}_deg too.")
-            if "spread" in name:
+            if (around := columns.get(mean := re.sub("_elevation|_spread", "", name))) is None:
+                needed = "a ratio to spread" if mean == "xpr_db" else "azimuths"
+                raise ChanfwError(f"{name} needs {needed}. Give {mean} too.")
+            if name.endswith("spread_deg"):
                 check_each(f"ClusterTable.{name}", values, _SPREAD)
                 if around.ndim > 1:
                     raise ChanfwError(
@@ -84,8 +91,10 @@ class ClusterTable(Sequence[Cluster]):
             wanted = (len(self), *around.shape[1 : 3 if name == "polarisation" else 2])
             if values.shape != wanted:
                 raise ChanfwError(f"ClusterTable.{name} has shape {values.shape}. Give {wanted}.")
-        check_each("ClusterTable.delay_s", self.delay_s, DELAY)
-        check_each("ClusterTable.xpr_db", columns.get("xpr_db", np.empty(0)), XPR)
+        for name, check in _RANGES.items():
+            check_each(f"ClusterTable.{name}", columns.get(name, np.empty(0)), check)
+        if self.offsets is not None and not any(name.endswith("spread_deg") for name in columns):
+            raise ChanfwError("offsets needs a spread to scale them. Give arrival_spread_deg too.")
         if (matrices := self.polarisation) is not None:
             check_polarisation("ClusterTable", matrices.shape, (len(self), 2, 2), self.xpr_db)
 
@@ -98,17 +107,28 @@ class ClusterTable(Sequence[Cluster]):
         """Return the azimuths and elevations of "arrival" or "departure": (clusters, 2, n)."""
         if (around := getattr(self, f"{end}_deg")) is None or self.gaussians(end):
             return None
+        if self.offsets is not None and (spread := self._spread(end)) is not None:
+            both = spread[:, ::2, None] + spread[:, 1::2, None] * self.offsets[:, None]
+            if (past := abs(both[:, 1]) > 90).any():
+                both[:, 1][past] = abs((both[:, 1][past] - 90) % 360 - 180) - 90
+            return np.asarray(both)
         up = getattr(self, f"{end}_elevation_deg")
         both = np.stack([around, np.zeros(around.shape) if up is None else up], axis=1)
         return both.reshape(len(self), 2, -1)
 
-    def gaussians(self, end: str) -> GaussianRows | None:
-        """Return the spectra at "arrival" or "departure", if they have a spread there."""
+    def _spread(self, end: str) -> Array | None:
+        """Return the mean and the spread of azimuth, then of elevation, if there is a spread."""
         names = ("deg", "spread_deg", "elevation_deg", "elevation_spread_deg")
         given = [getattr(self, f"{end}_{name}") for name in names]
         if given[1] is None and given[3] is None:
             return None
-        around, wide, up, high = (np.zeros(len(self)) if own is None else own for own in given)
+        return np.array([np.zeros(len(self)) if own is None else own for own in given]).T
+
+    def gaussians(self, end: str) -> GaussianRows | None:
+        """Return the spectra at "arrival" or "departure", if they are Gaussian."""
+        if self.offsets is not None or (spread := self._spread(end)) is None:
+            return None
+        around, wide, up, high = spread.T
         return GaussianRows(
             around, wide, GaussianRows(up, high) if up.any() or high.any() else None
         )
@@ -120,14 +140,16 @@ class ClusterTable(Sequence[Cluster]):
             re.sub("|".join(ENDS), lambda m: other[m[0]], n): v for n, v in self.columns().items()
         }
         matrices = None if self.polarisation is None else self.polarisation.swapaxes(1, 2)
-        return ClusterTable(**own | {"polarisation": matrices})
+        return _checked_before(own | {"polarisation": matrices})
 
     @derived
     def _clusters(self) -> tuple[Cluster, ...]:
         own: dict[str, Any] = {n: v for n, v in self.columns().items() if not n.startswith(ENDS)}
+        own.pop("offsets", None)
         for end in ENDS:
             if (angles := self.angles_deg(end)) is not None:
-                own[end] = list(itertools.starmap(_spectrum, angles))
+                counts = share_of(angles.shape[2], own.get("ray_share", np.ones(len(self))))
+                own[end] = [_spectrum(*row[:, :n]) for row, n in zip(angles, counts, strict=True)]
             elif rows := self.gaussians(end):
                 own[end] = rows
         return tuple(Cluster(**{n: v[i] for n, v in own.items()}) for i in range(len(self)))
@@ -140,7 +162,7 @@ class ClusterTable(Sequence[Cluster]):
     def __getitem__(self, index: Any) -> Any:
         """Return one `Cluster`, or for a slice or an array of indices another table."""
         if isinstance(index, slice | np.ndarray) and len(self.power[index]):
-            return ClusterTable(**{name: own[index] for name, own in self.columns().items()})
+            return _checked_before({name: own[index] for name, own in self.columns().items()})
         return self._clusters[index]
 
     @override
@@ -164,6 +186,20 @@ class ClusterTable(Sequence[Cluster]):
     @override
     def __reduce__(self) -> Any:
         return ClusterTable, attrs.astuple(self, recurse=False)
+
+
+def _checked_before(columns: dict[str, Any]) -> ClusterTable:
+    """Return a table of another one's values, which are neither checked again nor copied."""
+    table = object.__new__(ClusterTable)
+    for field in attrs.fields(ClusterTable):
+        own = columns.get(field.name)
+        object.__setattr__(table, field.name, own if own is None else frozen(own))
+    return table
+
+
+def share_of(count: int, shares: Array) -> Array:
+    """Return how many of so many rays, or angles, go to clusters with these shares."""
+    return np.asarray(np.maximum(1, np.rint(count * shares)).astype(int))
 
 
 def _spectrum(around: Array, up: Array) -> AngularSpectrum:

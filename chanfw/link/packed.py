@@ -51,11 +51,15 @@ class PackedLinks(Sequence[Link]):
         if not len(counts):
             return ()
         starts = np.append(0, np.cumsum(counts))
-        rows = np.arange(starts[-1]) + (first - starts[:-1]).repeat(counts)
         paths: Any = self.paths
+        if isinstance(index, slice) and index.step in (None, 1):
+            paths = paths[first[0] : first[0] + starts[-1]]
+        else:
+            rows = np.arange(starts[-1]) + (first - starts[:-1]).repeat(counts)
+            paths = paths[rows] if isinstance(paths, ClusterTable) else [paths[i] for i in rows]
         return PackedLinks(
             self.like,
-            paths[rows] if isinstance(paths, ClusterTable) else [paths[row] for row in rows],
+            paths,
             starts,
             {name: own[index] for name, own in self.columns.items()},
             None if self.sight is None else self.sight[index],
@@ -68,7 +72,10 @@ class PackedLinks(Sequence[Link]):
         if self.sight is not None and np.isfinite((row := self.sight[index])[0]):
             distance = row[5] if np.isfinite(row[5]) else None
             own["line_of_sight"] = LineOfSight(*row[:5], distance=distance)
-        clusters = self.paths[self.starts[index] : self.starts[index + 1]]
+        clusters: Any = self.paths[self.starts[index] : self.starts[index + 1]]
+        if isinstance(clusters, ClusterTable) and not clusters.power.all():
+            kept = clusters.power > 0  # the others pad, unless they make a tap of their own
+            clusters = clusters[kept | ~np.isin(clusters.delay_s, clusters.delay_s[kept])]
         return self.like.replace(clusters=clusters, **own)
 
     @override

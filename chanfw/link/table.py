@@ -14,7 +14,7 @@ from chanfw.arrays.steering import twist
 from chanfw.base import Array, Memo, lazy
 from chanfw.base.values import identity
 from chanfw.link.cluster import ALONE_DB, Cluster, LineOfSight
-from chanfw.link.cluster_table import ClusterTable, angles_deg
+from chanfw.link.cluster_table import ClusterTable, angles_deg, share_of
 from chanfw.link.doppler import DopplerSpectrum
 from chanfw.link.link import Link, are_bare, column, has_matrices, spectra_at_a_distance
 from chanfw.link.packed import JoinedLinks, PackedLinks, link_column, representatives
@@ -128,6 +128,11 @@ class LinkTable(Sequence[Link]):
         return np.asarray(column(self.clusters, name)[self.rows.cluster])
 
     @lazy
+    def ray_shares(self) -> Array:
+        """Each row's `ray_share`."""
+        return np.nan_to_num(self.column("ray_share"), nan=1)
+
+    @lazy
     def ends(self) -> "tuple[EndTable, EndTable]":
         """The receivers, then the transmitters."""
         return EndTable(self, "arrival", "rx", ""), EndTable(self, "departure", "tx", "tx_")
@@ -179,6 +184,7 @@ class EndTable:
     def __init__(self, table: LinkTable, name: str, array: str, prefix: str) -> None:
         self.name, self._prefix = name, prefix
         self._links, self._clusters, self._rows = table.given, table.clusters, table.rows
+        self._shares = table.ray_shares if isinstance(table.clusters, ClusterTable) else None
         self.doppler_spectrum = getattr(table.distinct[0], f"{prefix}doppler_spectrum")
         if table.packed is not None and (turned := table.packed.turned.get(array)) is not None:
             self.arrays: Sequence[ArrayGeometry] = turned
@@ -216,17 +222,22 @@ class EndTable:
     @lazy
     def bare(self) -> Array:
         """Whether each row has no spectrum."""
-        return np.asarray(np.array(are_bare(self._clusters, self.name))[self._rows.cluster])
+        return np.asarray(are_bare(self._clusters, self.name))[self._rows.cluster]
 
     @lazy
     def angles(self) -> Array | None:
         """The azimuths and elevations (rows, 2, n) in radians, if all rows are plane waves."""
         if isinstance(self._clusters, ClusterTable):
-            own = self._clusters.angles_deg(self.name)
-            return None if own is None else np.radians(own[self._rows.cluster])
+            own = self._clusters[self._rows.cluster].angles_deg(self.name)
+            return None if own is None else np.radians(own, out=own)
         each: Any = list(itertools.takewhile(bool, map(angles_deg, self.spectra)))
         even = len(each) == len(self.spectra) and len({len(around) for around, _ in each}) == 1
         return np.radians(each) if even else None
+
+    def angle_counts(self, width: int) -> Array:
+        """Return how many of its `angles` each row has, which are padded to a width."""
+        shares = np.ones(len(self._rows.link)) if self._shares is None else self._shares
+        return share_of(width, shares)
 
     def local(self, links: Array, directions: Array) -> tuple[Array, Array | None]:
         """Take directions (3, rows, rays) of these links to the frame of `steering`.
@@ -272,7 +283,7 @@ def alike(links: Sequence[Link]) -> list[Sequence[int]]:
 def _waves(clusters: Sequence[Cluster]) -> tuple[int, ...]:
     """Return the number of the first cluster's azimuths at each end, or 0 if it is no table's."""
     if type(clusters) is not tuple and isinstance(clusters, ClusterTable):
-        ends = clusters.arrival_deg, clusters.departure_deg
+        ends = clusters.arrival_deg, clusters.departure_deg, clusters.offsets
         return tuple(0 if own is None else own[0].size for own in ends)
     rx, tx = angles_deg(clusters[0].arrival), angles_deg(clusters[0].departure)
-    return len(rx[0]) if rx else 0, len(tx[0]) if tx else 0
+    return len(rx[0]) if rx else 0, len(tx[0]) if tx else 0, 0

@@ -1,5 +1,7 @@
 """How `Rays` draws the directions and the gains of its rays."""
 
+import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from chanfw.base import Array
 from chanfw.fading.lines import Part
 from chanfw.fading.sinusoids import SINUSOIDS
 from chanfw.generators.taps import check_realization
+from chanfw.link.cluster_table import share_of
 from chanfw.link.motion import time_bandwidth
 from chanfw.link.table import EndTable, LinkTable
 from chanfw.numerics.backend import blocks
@@ -44,6 +47,7 @@ class RayDrawing:
 
     def __init__(self, table: LinkTable, count: int, regular: bool, squint: bool = False) -> None:
         self.table, self._count, self._regular, self._squint = table, count, regular, squint
+        self._xpr_spreads = np.nan_to_num(table.column("xpr_spread_db")) * (math.log(10) / 20)
         self._views = tuple([end.steering] for end in table.ends)
         self._shells = [
             [self._shells_of(end, views, own) for own in end.spectra]
@@ -65,9 +69,10 @@ class RayDrawing:
         return found
 
     def kinds(self) -> list[Array]:
-        """Sort the rows that have rays by the ends at which they have directions."""
-        rx, tx = (end.bare for end in self.table.ends)
-        return [np.flatnonzero(own) for own in (~rx & ~tx, rx & ~tx, ~rx & tx) if own.any()]
+        """Sort the rows that have rays by their share of those, and the ends with directions."""
+        (rx, tx), shares = (end.bare for end in self.table.ends), self.table.ray_shares
+        each = itertools.product((~rx & ~tx, rx & ~tx, ~rx & tx), np.unique(shares))
+        return [own for ends, n in each if len(own := np.flatnonzero(ends & (shares == n)))]
 
     def parts(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> list[Part]:
         """Draw all rays of `size` realisations of each link."""
@@ -85,8 +90,9 @@ class RayDrawing:
         self, rows: Array, size: int, rng: np.random.Generator, dtype: DTypeLike, *, timed: bool
     ) -> PathTable:
         """Draw `size` trials of rows of one kind. `timed` rays are as even as their law allows."""
-        table, shape = self.table, (len(rows) * size, self._count)
-        points = timed and self._count >= SINUSOIDS and all(map(_is_point, table.ends))
+        table = self.table
+        shape = len(rows) * size, (count := int(share_of(self._count, table.ray_shares[rows[0]])))
+        points = timed and count >= SINUSOIDS and all(map(_is_point, table.ends))
         regular, seen = self._regular or points, []
 
         def gains(lead: tuple[int, ...], constant: bool) -> Array:
@@ -99,12 +105,13 @@ class RayDrawing:
                 seen.append(gains((len(end.steering),), regular))
                 continue
             even = None
-            if timed and (_is_point(end) or (regular and self._count >= _MANY)):
+            if timed and (_is_point(end) or (regular and count >= _MANY)):
                 even = drifting(shape, rng)
             elif regular:
                 even = stratified(shape, rng)
             if end.angles is not None:
-                seen.append(_from_angles(end.angles[rows], shape, even, rng))
+                width = end.angle_counts(end.angles.shape[2])[rows[0]]
+                seen.append(_from_angles(end.angles[rows, :, :width], shape, even, rng))
             elif isinstance(end.spectra, GaussianRows):
                 seen.append(_from_gaussians(end.spectra[rows.repeat(size)], shape, even, rng))
             else:
@@ -114,6 +121,10 @@ class RayDrawing:
         drawn = gains(amplitude.shape[:2], regular or any(map(np.iscomplexobj, seen)))
         by_row = drawn.reshape(*amplitude.shape, -1)
         by_row *= amplitude.astype(drawn.real.dtype)[..., None]
+        if len(drawn) * len(drawn[0]) > 1 and (spread := self._xpr_spreads[rows, None]).any():
+            crossing = np.exp(spread * (rng.standard_normal(by_row.shape[2:]) - spread))
+            by_row[:1, 1:] *= crossing  # its square has the mean 1
+            by_row[1:, :1] *= crossing
         links = table.rows.link[rows].repeat(size)
         paths = PathTable.of(table, links, seen, drawn, rng if timed else None)
         return paths._replace(views=self._views)

@@ -15,7 +15,7 @@ from chanfw.link.doppler import shifts_of
 from chanfw.link.squint import Squint
 from chanfw.link.table import EndTable, LinkTable
 from chanfw.numerics import backend
-from chanfw.numerics.phasors import unit_vectors
+from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.streams import drifting
 
 _COMPILED = 256  # entries of a matrix, beyond which BLAS sums the rays quicker
@@ -104,15 +104,33 @@ class PathTable(NamedTuple):
 
     def waves(self) -> Waves:
         """Return the rays steered and weighted. Each polarisation counts as a ray of its own."""
-        ends = list(map(self._responses, self.views, self.seen))
-        small = int(ends[0].shape[1] > ends[1].shape[1])  # it takes the gains
-        own, gains = ends[small], self.gains.swapaxes(0, small)[:, :, None]
-        ends[small] = own[0] * gains[0] + own[1] * gains[1] if len(own) > 1 else own[0] * gains[0]
+        small = int(self.shape[0] > self.shape[1])  # it takes the gains
+        own = self._responses(self.views[small], self.seen[small])
+        gains, views = self.gains.swapaxes(0, small)[:, :, None], self.views[1 - small]
+        own = own[0] * gains[0] + own[1] * gains[1] if len(own) > 1 else own[0] * gains[0]
+        if len(own) > 1 == len(views) and views[0].factors and views[0].coupling is None:
+            return self._by_slant(own, views[0], small)
+        ends = [own, self._responses(views, self.seen[1 - small])][:: 1 - 2 * small]
         left, right = (
             (end[0] if len(end) == 1 else np.concatenate(end, axis=2)).transpose(1, 2, 0)
             for end in ends
         )
         return Waves(np.tile(self.shift, len(ends[0])), left, right, self.fixed)
+
+    def _by_slant(self, weighted: Array, view: Steering, small: int) -> Waves:
+        """Give the small end the other's pattern and slants too, which leaves that its places."""
+        parts: Any = view.factors
+        seen, dtype = self.seen[1 - small][:3].reshape(3, -1), self.gains.dtype
+        (amplitude, turning), pair = view.shared(seen), weighted.reshape(*weighted.shape[:2], -1)
+        pair = pair if turning is None else twisted(pair, turning.conj())
+        shares = np.column_stack([np.cos(parts.slants), np.sin(parts.slants)]).astype(dtype)
+        left = np.tensordot(shares, pair * amplitude.astype(dtype), 1)
+        right = phasor(seen.T @ (self.scale * parts.places.T), dtype)
+        order = np.add.outer(parts.slant * pair.shape[1], np.arange(pair.shape[1]))
+        order = order * len(parts.places) + parts.place[:, None]
+        left = left.reshape(-1, *self.shift.shape).transpose(1, 2, 0)
+        right = right.reshape(*self.shift.shape, -1)
+        return Waves(self.shift, left, right, self.fixed, (order if small else order.T).ravel())
 
     @backend.with_twin
     def matrices(self) -> Array:

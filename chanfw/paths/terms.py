@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from chanfw.arrays.base import modelled
-from chanfw.arrays.steering import twisted
 from chanfw.base import Array
 from chanfw.link.table import EndTable, LinkTable
 from chanfw.numerics import backend
 from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import stacked
-from chanfw.numerics.phasors import unit_vectors
-from chanfw.paths.sums import sum_by, with_sight
+from chanfw.paths import waves
+from chanfw.paths.sums import direct_waves, sum_by, with_sight
 from chanfw.spatial import series
 from chanfw.spatial.series import of_spectra
 from chanfw.spectra.gaussian import GaussianRows
@@ -42,25 +41,12 @@ def held(table: LinkTable, columns: Sequence[bool] = (False, False)) -> int:
     return table.polarisation.size * sum(sizes) // len(table) + 1
 
 
-def _of_waves(end: EndTable, links: Array, angles: Array) -> Array:
-    """Return the mean of a aᴴ over all pairs of each row's azimuths and elevations."""
-    count, view = angles.shape[2], end.steering
-    matrices = np.empty((len(angles), view.polarisations, len(view), len(view)), complex)
-    for part in blocks(len(angles), 2**16 // (count**2 * len(view))):
-        around, up = np.tile(angles[part, 0], count), angles[part, 1].repeat(count, axis=1)
-        local, turning = end.local(links[part], unit_vectors(around, up))
-        steered = view(local.reshape(3, -1)).reshape(-1, len(view), *around.shape) / count
-        steered = (steered if turning is None else twisted(steered, turning)).transpose(2, 0, 1, 3)
-        matrices[part] = steered @ steered.conj().swapaxes(2, 3)
-    return matrices
-
-
 def _correlations(end: EndTable, links: Array, method: str, column: bool) -> Array | None:
     """Return each row's matrix, or its first column, for each polarisation of an end."""
     if end.bare.all():
         return None
     if method == "exact" and end.angles is not None:
-        return _of_waves(end, links, end.angles)
+        return waves.correlations(end, links, end.angles)
     if column:
         return series.first_columns(end.steering, end.spectra)[:, None]
     if end.turns is None and not end.bare.any():
@@ -160,6 +146,28 @@ def moments(table: LinkTable | None, method: str, *, by_tap: bool) -> tuple[Arra
         _scattered(table[own], method, by_tap) for own in blocks(len(table), 2**20 // held(table))
     ]
     return means, stack[0] if len(stack) == 1 else np.concatenate(stack)
+
+
+def mean_powers(table: LinkTable, rng: np.random.Generator | None) -> Array | None:
+    """Return the mean power of each link's entries, unless a refusal is due.
+
+    With `rng`, rows of plane waves pair their angles in one way.
+    """
+    if not has_terms(table):
+        return None
+    (link, _, power, _), (seen, matrices, _) = table.rows, direct_waves(table)
+    found = np.zeros(len(table))
+    if table.scatters:
+        rx, tx = (
+            np.atleast_2d(mean_gains(_correlations(end, link, "exact", False), 2))
+            if end.angles is None
+            else waves.mean_gains(end, link, end.angles, rng)
+            for end in table.ends
+        )
+        shares = (abs(table.polarisation) ** 2 * rx.T[:, None] * tx.T).sum(axis=(0, 1))
+        found += sum_by(power * shares, link)
+    found[seen] += (abs(matrices) ** 2).mean(axis=(1, 2))
+    return found
 
 
 def covariances(

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 from typing_extensions import override
 
 from chanfw import fields
@@ -141,16 +142,24 @@ class Layout(Component):
         """The elevation at which each user sees each station."""
         return 0 - self.departure_elevation_deg
 
-    def correlated_normals(self, distance_m: float, rng: Seed = None) -> Array:
+    def correlated_normals(
+        self, distance_m: float, rng: Seed = None, *, floors: ArrayLike = 0
+    ) -> Array:
         """Draw a unit normal number for each link, as shadowing needs: shape (stations, users).
 
         Two users' numbers correlate as exp(-separation / `distance_m`) on the map, also across a
         wrapped edge, and two stations' are independent. A user's do not depend on the other users.
+        Users whose `floors` have different numbers are independent too.
         """
         distance_m = fields.real(above=0).on("distance_m", distance_m)
         shifts, nearest = self._copies
-        places = self.users.positions_m[:, :2] / distance_m, shifts[:, :2] / distance_m
-        return correlated_normals(*places, nearest, streams.generator(rng, "map"))
+        levels = fields.array(None).on("floors", floors)
+        if levels.shape not in ((), nearest.shape[1:]):
+            raise ChanfwError(f"floors has shape {levels.shape}. Give a number for each user.")
+        # Each floor takes a part of the map that is far from all others.
+        places = self.users.positions_m[:, :2] / distance_m + 1e7 * levels[..., None]
+        source = streams.generator(rng, "map")
+        return correlated_normals(places, shifts[:, :2] / distance_m, nearest, source)
 
     def network(
         self, propagation: Propagation, rng: Seed = None, direction: str = "uplink"
@@ -188,14 +197,20 @@ class LayoutNetwork(Network):
         self.rows  # noqa: B018 - what is wrong shows now
 
     @derived_from_fields
-    @override
-    def rows(self) -> Sequence[Sequence[Link]]:
-        """The links of each station."""
+    def drawn(self) -> Any:
+        """The `LinkParameters` that the propagation returned, with all else that it put there."""
         name = f"{type(self.propagation).__name__}.propagate"
         given = self.propagation.propagate(self.layout, streams.generator(self.rng, "propagation"))
         if not isinstance(given, LinkParameters):
             raise ContractError(f"{name} returned {brief(given)}. Return LinkParameters(gain_db).")
-        with located(name):
+        return given
+
+    @derived_from_fields
+    @override
+    def rows(self) -> Sequence[Sequence[Link]]:
+        """The links of each station."""
+        given = self.drawn
+        with located(f"{type(self.propagation).__name__}.propagate"):
             return Rows(packed_links(self.layout, given, self.uplink), len(self.layout.users))
 
     def in_layout(self, direction: str) -> dict[str, tuple[str, ...]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from chanfw import fields
 from chanfw.base import Component, explain, reprs, require
-from chanfw.base.values import Value
+from chanfw.base.values import Value, kind_of
 from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
 from chanfw.testing import arrays, common, doppler, generators, metrics, propagations, spectra
@@ -26,7 +26,7 @@ Check = Callable[[Any], None]
 
 def parts_of(value: Any) -> Iterator[Component]:
     """Yield the components that have checks within a link, a cluster or a list."""
-    if isinstance(value, Component) and value.kind in _KINDS:
+    if isinstance(value, Component) and kind_of(type(value)) in _KINDS:
         yield value
     elif isinstance(value, Value | list | tuple):
         for item in value.parameters().values() if isinstance(value, Value) else value:
@@ -46,7 +46,7 @@ def _distinct(components: Iterable[Component]) -> list[Component]:
 
 
 def _run(function: Callable[[Subject], None], link: Link | None, component: Component) -> None:
-    module = _KINDS[component.kind]
+    module = _KINDS[kind_of(type(component))]
     try:
         if module is generators:
             links = (link,) if link else module.probe_links(component)
@@ -70,7 +70,7 @@ def named_checks(
     if link and link.beam_squint:
         link = link.replace(beam_squint=False)  # and turn squint on themselves
     for part in _distinct(parts_of(component)):
-        for function in (*_KINDS[part.kind].CHECKS, *common.CHECKS):
+        for function in (*_KINDS[kind_of(type(part))].CHECKS, *common.CHECKS):
             yield part, function.__name__.replace("_", "-"), functools.partial(_run, function, link)
 
 

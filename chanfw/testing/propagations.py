@@ -14,8 +14,10 @@ _USERS = np.array([[40, 30, 1.5], [46, 35, 1.5], [150, -90, 7.5], [-400, 300, 1.
 
 
 def _layout(shift: Array | float = 0, wrap_m: Array | None = None) -> Layout:
-    stations = Nodes(ULA(3), _STATIONS + shift, bearing_deg=[20, 170], downtilt_deg=5)
-    users = Nodes(ULA(2), _USERS, velocity_mps=(1, 2, 0), indoor=[False, False, True, False])
+    stations = Nodes(ULA(3), _STATIONS, bearing_deg=[20, 170], downtilt_deg=5)
+    users = Nodes(
+        ULA(2), _USERS + shift, velocity_mps=(1, 2, 0), indoor=[False, False, True, False]
+    )
     return Layout(stations, users, wrap_m=wrap_m)
 
 
@@ -44,7 +46,7 @@ def links_are_sound(subject: Subject) -> None:
 def follows_the_nearest_copy(subject: Subject) -> None:
     """With wrap-around it reads the layout's distances and angles, not the stations' positions."""
     shift = np.array([5000, -3000, 0])
-    wrapped = _seen(subject.component, _layout(shift, -shift[None, :2]), 1)
+    wrapped = _seen(subject.component, _layout(shift, shift[None, :2]), 1)
     agree(
         "With wrap-around, the output",
         wrapped,

@@ -34,6 +34,48 @@ class SectorPattern(cf.ElementPattern):
 
 
 @attrs.frozen
+class Subarray(cf.ElementPattern):
+    """Elements that feed one port, with a beam that is lowered electrically: TR 38.901, (7.3-1).
+
+    The weights have unit norm, so the peak gain is that of the `element` times their number.
+
+    >>> column = Subarray(10, downtilt_deg=12, element=None)
+    >>> (column.amplitude(np.zeros(1), np.radians([-12])) ** 2).round(9)
+    array([10.])
+    """
+
+    rows: int = attrs.field(validator=_COUNT)
+    columns: int = attrs.field(default=1, validator=_COUNT)
+    downtilt_deg: float = attrs.field(default=0.0, validator=cf.fields.real(-90, 90))
+    element: cf.ElementPattern | None = attrs.field(
+        kw_only=True,
+        default=SectorPattern(),
+        validator=cf.fields.instance(cf.ElementPattern, optional=True),
+    )
+    spacing: float = attrs.field(kw_only=True, default=0.5, validator=_LENGTH)
+    vertical_spacing: float = attrs.field(kw_only=True, default=0.5, validator=_LENGTH)
+
+    @override
+    def amplitude(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+        """Return the element's amplitude times the array factor about the centre."""
+        found = 1 if self.element is None else self.element.amplitude(azimuth, elevation)
+        up = np.sin(elevation) + np.sin(np.radians(self.downtilt_deg))
+        found = found * _line_factor(self.rows, self.vertical_spacing * up)
+        if self.columns > 1:
+            across = np.cos(elevation) * np.sin(azimuth)
+            found = found * _line_factor(self.columns, self.spacing * across)
+        return np.asarray(found)
+
+
+def _line_factor(count: int, turns: np.ndarray) -> np.ndarray:
+    """Return the sum of so many centred phasors, each `turns` ahead of the last, over √count."""
+    whole = np.rint(turns)
+    angle = np.pi * (turns - whole) + 1e-300  # which keeps 0 / 0 away
+    sign = 1 if count % 2 else 1 - 2 * (whole % 2)
+    return np.asarray(np.sin(count * angle) / np.sin(angle) * (sign / count**0.5))
+
+
+@attrs.frozen
 class Panel(cf.ArrayGeometry):
     """A centred array of one or more panels that faces +x, as in TR 38.901, Figure 7.3-1.
 
