@@ -15,6 +15,7 @@ from chanfw.generators.taps import check_realization
 from chanfw.link.cluster_table import share_of
 from chanfw.link.motion import time_bandwidth
 from chanfw.link.table import EndTable, LinkTable
+from chanfw.numerics import backend
 from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.numerics.streams import complex_normal, drifting, stratified
@@ -78,13 +79,14 @@ class RayDrawing:
         """Draw all rays of `size` realisations of each link."""
         link, tap, _, _ = self.table.rows
         check_realization((len(link), size, self._count, 8))
-        return [
-            part
-            for rows in self.kinds()
-            for part in self.paths(rows, size, rng, dtype, timed=True).by_tap(
-                batch_numbers(link[rows], size), tap[rows].repeat(size)
-            )
-        ]
+        with backend.job(len(link) * size * self._count):
+            return [
+                part
+                for rows in self.kinds()
+                for part in self.paths(rows, size, rng, dtype, timed=True).by_tap(
+                    batch_numbers(link[rows], size), tap[rows].repeat(size)
+                )
+            ]
 
     def paths(
         self, rows: Array, size: int, rng: np.random.Generator, dtype: DTypeLike, *, timed: bool
@@ -104,14 +106,18 @@ class RayDrawing:
             if end.bare[rows[0]]:
                 seen.append(gains((len(end.steering),), regular))
                 continue
-            even = None
+            even, angles = None, end.angles
+            if angles is not None:
+                angles = angles[rows, :, : end.angle_counts(angles.shape[2])[rows[0]]]
+            if regular and angles is not None and angles.shape[2] == count > 1:
+                seen.append(_coupled_at_random(angles, size, rng, first=not seen))
+                continue
             if timed and (_is_point(end) or (regular and count >= _MANY)):
                 even = drifting(shape, rng)
             elif regular:
                 even = stratified(shape, rng)
-            if end.angles is not None:
-                width = end.angle_counts(end.angles.shape[2])[rows[0]]
-                seen.append(_from_angles(end.angles[rows, :, :width], shape, even, rng))
+            if angles is not None:
+                seen.append(_from_angles(angles, shape, even, rng))
             elif isinstance(end.spectra, GaussianRows):
                 seen.append(_from_gaussians(end.spectra[rows.repeat(size)], shape, even, rng))
             else:
@@ -184,5 +190,22 @@ def _from_angles(angles: Array, shape: Any, even: Array | None, rng: np.random.G
         index = starts + np.minimum((uniform * count).astype(int), count - 1)
         return np.asarray(phasor(angles[:, axis] * (0.5 / np.pi)).take(index))
 
-    around, up = picked(0, first), picked(1, second)
-    return np.stack([around.real * up.real, around.imag * up.real, up.imag])
+    return _towards(picked(0, first), picked(1, second))
+
+
+def _coupled_at_random(angles: Array, size: int, rng: np.random.Generator, first: bool) -> Array:
+    """Give each of those angles to one ray. The `first` of a ray's four needs no shuffle."""
+    each = [phasor(angles[:, axis] * (0.5 / np.pi)) for axis in range(2)]
+    each = [own.repeat(size, axis=0) for own in each] if size > 1 else each
+    for own in each[first:]:
+        rng.permuted(own, axis=1, out=own)
+    return _towards(*each)
+
+
+def _towards(around: Array, up: Array) -> Array:
+    """Return the directions that the phasors of azimuths and elevations stand for."""
+    directions = np.empty((3, *around.shape))
+    np.multiply(around.real, up.real, out=directions[0])
+    np.multiply(around.imag, up.real, out=directions[1])
+    directions[2] = up.imag
+    return directions

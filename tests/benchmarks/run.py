@@ -17,6 +17,7 @@ GROUPS = (
     "users",
     "many_links",
     "networks",
+    "system_level",
     "large",
     "wideband",
     "tables",

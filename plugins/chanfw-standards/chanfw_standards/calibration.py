@@ -139,7 +139,7 @@ def _run(options: argparse.Namespace) -> None:
                 print(f"{scenario} {_LABELS[name]:26} {own[9]:7.2f} {other[9]:7.2f} {gap:+12.2f}")
                 axes.plot(own, PERCENTS, f"C{colour}", label=f"{scenario}, V{options.version}")
                 axes.plot(other, PERCENTS, f"C{colour}.", label=f"{scenario}, 3GPP's of 2016")
-                scale = "linear" if name.endswith("_db") else "log"
+                scale = "log" if name in ("delay_spread_ns", "zsd_deg") else "linear"
                 axes.set(
                     xlabel=_LABELS[name], ylabel="users below (%)", ylim=(0, 100), xscale=scale
                 )

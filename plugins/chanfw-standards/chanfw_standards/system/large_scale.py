@@ -20,11 +20,18 @@ NAMES = {
 _WIDEST_DEG = {"ASD": 104, "ASA": 104, "ZSD": 52, "ZSA": 52}
 
 
-def correlated(table: dict[str, Any], layout: cf.Layout, seed: int) -> dict[str, Array]:
-    """Draw a unit normal map for each parameter of one state, correlated as in Table 7.5-6."""
+def correlated(
+    table: dict[str, Any], layout: cf.Layout, users: Array, seed: int
+) -> dict[str, Array]:
+    """Draw a unit normal map for each parameter of one state, correlated as in Table 7.5-6.
+
+    It is 0 but for the mask of `users`.
+    """
     names, rng = list(table["distance_m"]), np.random.default_rng(seed)
-    floors = np.floor(layout.users.positions_m[:, 2] / 3)
-    maps = [layout.correlated_normals(m, rng, floors=floors) for m in table["distance_m"].values()]
+    places, maps = layout.users.positions_m[users], np.zeros((len(names), *layout.distance_m.shape))
+    layout = layout.replace(users=cf.Nodes(layout.users.array, places))
+    for own, distance_m in zip(maps, table["distance_m"].values(), strict=True):
+        own[:, users] = layout.correlated_normals(distance_m, rng, floors=places[:, 2] // 3)
     matrix = np.eye(len(names))
     for pair, value in table["correlations"].items():
         first, second = map(names.index, pair.split("_"))

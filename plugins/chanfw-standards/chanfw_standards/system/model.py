@@ -142,11 +142,13 @@ class SystemModel(cf.Propagation):
         own = getattr(self, name)
         return drawn if own is None else sites.shared(f"{type(self).__name__}.{name}", own)
 
-    def _large_scale(self, state: str, sites: Sites, los: Array, seed: int) -> dict[str, Array]:
-        """Run step 4 as if all links were in one state. Add the spreads within a cluster."""
+    def _large_scale(
+        self, state: str, sites: Sites, los: Array, users: Array, seed: int
+    ) -> dict[str, Array]:
+        """Run step 4 as if some users' links were all in one state. Add the rays' spreads."""
         table, laws = self._table(state), self._laws(state, sites, los)
         found = {"k_factor_db": np.full(sites.shape, -np.inf)}
-        for short, normals in large_scale.correlated(table, sites.layout, seed).items():
+        for short, normals in large_scale.correlated(table, sites.layout, users, seed).items():
             name = large_scale.NAMES[short]
             found[name] = self._given(name, sites, large_scale.scaled(short, normals, *laws[short]))
         (xpr, spread), (ds, slope) = table["xpr_db"], table["cluster_ds_ns"]
@@ -194,24 +196,23 @@ class SystemModel(cf.Propagation):
         sites.warn_outside(type(self).__name__, self._ranges(sites, los))
         clear, blocked = self._path_loss_db(sites, np.random.default_rng(seeds[2]))
         path_loss_db = np.where(los, clear, np.maximum(clear, blocked)) * self.path_loss
-        states = {"LOS": los & ~indoor, "NLOS": ~los & ~indoor, "O2I": indoor}
+        masks = {"LOS": los & ~indoor, "NLOS": ~los & ~indoor, "O2I": indoor}
+        every = zip(masks, masks.values(), seeds[3:6], seeds[6:], strict=True)
+        states = [each for each in every if each[1].any()]
         found = {name: np.zeros(sites.shape) for name in (*large_scale.NAMES.values(), *_OF_RAYS)}
-        for (state, own), seed in zip(states.items(), seeds[3:6], strict=True):
-            for name, values in (
-                self._large_scale(state, sites, los, seed).items() if own.any() else ()
-            ):
+        for state, own, seed, _ in states:
+            for name, values in self._large_scale(state, sites, los, own.any(axis=0), seed).items():
                 found[name][own] = values[own]
         found["shadow_fading_db"] *= self.shadowing
         found["oxygen_db"] = self.oxygen * losses.oxygen_db(sites.ghz, sites.distance_m)
         centres = _centres_deg(sites.layout, indoor, self._zod_offset_deg(sites, los, indoor))
-        counts = [self._table(state)["clusters"] for state, own in states.items() if own.any()]
+        counts = [self._table(state)["clusters"] for state, *_ in states]
         each = {n: np.zeros((*sites.shape, max(counts) * self.fast_fading)) for n in _OF_CLUSTERS}
-        for (state, own), seed in zip(states.items(), seeds[6:], strict=True):
-            if self.fast_fading and own.any():
-                links = {name: values[own, None] for name, values in (found | centres).items()}
-                for name, values in self._clusters(state, sites.ghz, links, seed).items():
-                    target = each[name] if name in each else found[name][..., None]
-                    target[own, : values.shape[1]] = values
+        for state, own, _, seed in states if self.fast_fading else ():
+            links = {name: values[own, None] for name, values in (found | centres).items()}
+            for name, values in self._clusters(state, sites.ghz, links, seed).items():
+                target = each[name] if name in each else found[name][..., None]
+                target[own, : values.shape[1]] = values
         table = _cluster_table(found | each, sites.of_station) if self.fast_fading else None
         found["k_factor_db"][:] = found["k_factor_db"] if self.fast_fading else np.inf
         loss_db = path_loss_db + penetration_db + found["oxygen_db"]
