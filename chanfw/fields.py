@@ -22,6 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanfw.base import ChanfwError, brief, derived, suggest, warn
+from chanfw.base.limits import check_memory
 from chanfw.base.values import check_keywords
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "array",
     "array_key",
     "carrier",
+    "check_memory",
     "checked_keywords",
     "choice",
     "derived",

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from chanfw import fields
-from chanfw.base import ChanfwError, UnsupportedLinkError, limits, require, warn
+from chanfw.base import Array, ChanfwError, UnsupportedLinkError, limits, require, warn
 from chanfw.fading.fading import Fading
 from chanfw.generators.generator import ChannelGenerator, is_list
 from chanfw.generators.prepared import LINK
 from chanfw.link.cell import checked_list
 from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
+from chanfw.link.packed import representatives
 from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
 
@@ -25,35 +26,30 @@ _Base: Any = _channel.ChannelModel
 _torch = require("torch", "sionna")
 
 
-def _grid(given: Any) -> list[Sequence[Link]]:
-    """Return a row of links for each receiver, with one from each transmitter."""
+def _grid(given: Any) -> tuple[Sequence[Link], int]:
+    """Return all links, and how many a row has: a receiver's, or in a grid a station's."""
     if isinstance(given, LinkGrid):
-        users = given.counts[1]
-        rows: Any = [
-            given.links[first : first + users] for first in range(0, len(given.links), users)
-        ]
-        rows = rows if given.uplink else list(zip(*rows, strict=True))
-    elif is_list(given):
-        items = list(given)
-        rows = items if items and all(map(is_list, items)) else [items]
+        links, width = given.links, given.counts[1]
     else:
-        rows = [[LINK.on("link", given)]]
-    grid = [
-        fields.sequence(LINK).on(f"link[{i}]" if rows[1:] else "link", r)
-        for i, r in enumerate(rows)
-    ]
-    for index in (i for i, row in enumerate(grid) if len(row) != len(grid[0])):
-        raise ChanfwError(
-            f"link[{index}] has {len(grid[index])} links, but link[0] has {len(grid[0])}. Give "
-            "each receiver one from every transmitter."
-        )
-    for index, link in enumerate(checked_list([link for row in grid for link in row])):
+        items: Any = list(given) if is_list(given) else [LINK.on("link", given)]
+        rows = items if items and all(map(is_list, items)) else [items]
+        grid = [
+            fields.sequence(LINK).on(f"link[{i}]" if rows[1:] else "link", r)
+            for i, r in enumerate(rows)
+        ]
+        for index in (i for i, row in enumerate(grid) if len(row) != len(grid[0])):
+            raise ChanfwError(
+                f"link[{index}] has {len(grid[index])} links, but link[0] has {len(grid[0])}. Give "
+                "each receiver one from every transmitter."
+            )
+        links, width = [link for row in grid for link in row], len(grid[0])
+    for index, link in enumerate(checked_list(representatives(links))):
         if isinstance(link, Link) and link.beam_squint:
             raise UnsupportedLinkError(
                 f"SionnaChannel cannot model the beam_squint of links[{index}]: Sionna takes one "
                 "delay a path. Use a realisation's frequency_response, or leave beam_squint out."
             )
-    return grid
+    return links, width
 
 
 def _caller(*kinds: type) -> dict[str, Any]:
@@ -91,7 +87,8 @@ class SionnaChannel(_Base):  # type: ignore[misc]
     ) -> None:
         super().__init__(precision=precision, device=device)
         self._generator = fields.instance(ChannelGenerator).on("generator", generator)
-        self._grid, self._single = _grid(link), isinstance(link, Link)
+        (self._all, self._width), self._single = _grid(link), isinstance(link, Link)
+        self._rows_send = isinstance(link, LinkGrid) and not link.uplink
         self._continuous = fields.instance(bool).on("continuous", continuous)
         self._advance = fields.integer(0, optional=True).on("advance", advance)
         if advance is not None and not continuous:
@@ -118,60 +115,56 @@ class SionnaChannel(_Base):  # type: ignore[misc]
         rate = fields.real(above=0).on("sampling_frequency", float(sampling_frequency))
         if steps > 1 and rate not in self._rates:
             self._rates.add(fields.rate().on("sampling_frequency", rate))
-        grid = self._links()
-        links = [link for row in grid for link in row]
+        links, width = self._links()
         if self.fading is None or not self._continuous:
             dtype = np.complex64 if self.precision == "single" else np.complex128
             source = self._source or require("sionna.phy", "sionna").config.np_rng
             self.fading = self._generator.realize(
-                links if links[1:] else links[0], size=size, rng=source, dtype=dtype
+                links if len(links) > 1 else links[0], size=size, rng=source, dtype=dtype
             )
-        elif (running := (self.fading.batch_shape[-1], len(self.fading.members))) != (
-            size,
-            len(links),
-        ):
+        elif (running := (1, *self.fading.batch_shape)[-2:]) != (len(links), size):
             raise ChanfwError(
-                f"batch_size is {size}, but the running channel has {running[0]}; and its links "
-                f"are {len(links)} and {running[1]}. Keep both the same, or call reset()."
+                f"batch_size is {size}, but the running channel has {running[1]}; and its links "
+                f"are {len(links)} and {running[0]}. Keep both the same, or call reset()."
             )
-        members, (rx, tx) = self.fading.members, self.fading.shape
-        paths = max(len(member.delays_s) for member in members)
-        shape = (size, len(grid), rx, len(grid[0]), tx, paths, steps)
+        delays = np.atleast_2d(self.fading.cir([])[1])
+        shape = (len(links) // width, width, size, steps, delays.shape[1], *self.fading.shape)
         limits.check_memory("The gains", shape, self.fading.dtype.itemsize, "Use a smaller batch")
-        gains, delays = _torch.zeros(shape, dtype=self.cdtype), np.zeros((len(links), paths))
-        for index, member in enumerate(members):
-            self._check_window(member, rate)
-            taps = _torch.from_numpy(member.at(self.time_s + np.arange(steps) / rate))
-            (row, column), count = divmod(index, len(grid[0])), len(member.delays_s)
-            gains[:, row, :, column, :, :count] = taps.permute(0, 3, 4, 2, 1)
-            delays[index, :count] = member.delays_s
+        gains = self.fading.cir(self.time_s + np.arange(steps) / rate)[0].reshape(shape)
+        delays = delays.reshape(*shape[:2], -1)
+        self._check_window(gains, delays, rate)
+        if self._rows_send:
+            gains, delays = gains.swapaxes(0, 1), delays.swapaxes(0, 1)
         if self._continuous:
             self.time_s += (steps if self._advance is None else self._advance) / rate
-        each = _torch.tensor(delays.reshape(len(grid), -1, paths), dtype=self.dtype)
-        return gains.to(self.device), each.repeat(size, 1, 1, 1).to(self.device)
+        taps = _torch.from_numpy(gains).permute(2, 0, 5, 1, 6, 4, 3).contiguous()
+        each = _torch.tensor(delays, dtype=self.dtype).repeat(size, 1, 1, 1)
+        return taps.to(self.device, self.cdtype), each.to(self.device)
 
-    def _links(self) -> list[Sequence[Link]]:
+    def _links(self) -> tuple[Sequence[Link], int]:
         """Return the grid for the calling block's signal. One link is repeated for all who send."""
         signal = _caller(_channel.OFDMChannel, _channel.TimeChannel).get("x")
-        if signal is None or (count := signal.shape[1]) == len(self._grid[0]):
-            return self._grid
+        senders = len(self._all) // self._width if self._rows_send else self._width
+        if signal is None or (count := signal.shape[1]) == senders:
+            return self._all, self._width
         if not self._single:
             raise ChanfwError(
-                f"The signal has {count} transmitters, but link has {len(self._grid[0])}. Give a "
-                "link from each transmitter to each receiver."
+                f"The signal has {count} transmitters, but link has {senders}. Give a link from "
+                "each transmitter to each receiver."
             )
-        return [[self._grid[0][0]] * count]
+        return [self._all[0]] * count, count
 
-    def _check_window(self, fading: Fading, rate: float) -> None:
+    def _check_window(self, gains: Array, delays_s: Array, rate: float) -> None:
         """Warn, once, if the Sionna block that is calling cuts off paths with its `l_max`."""
         if (caller := _caller(_channel.GenerateTimeChannel).get("self")) is None:
             return
-        if (window := caller.l_max / rate) in self._windows or fading.delays_s.max() <= window:
+        if (window := caller.l_max / rate) in self._windows or delays_s.max() <= window:
             return
         self._windows.add(window)
-        powers = (abs(fading.at([0])) ** 2).sum(axis=(0, 1, 3, 4))
-        if (lost := powers[fading.delays_s > window].sum() / (powers.sum() or 1)) > 1e-3:
-            enough = math.ceil(fading.delays_s.max() * 1e7) / 1e7
+        powers = (abs(gains[:, :, :, 0]) ** 2).sum(axis=(2, 4, 5), dtype=float)
+        shares = powers / powers.sum(axis=2, keepdims=True).clip(1e-300)
+        if (lost := (shares * (delays_s > window)).sum(axis=2).max()) > 1e-3:
+            enough = math.ceil(delays_s.max() * 1e7) / 1e7
             warn(
                 f"Sionna's window ends after {window:.3g} s, which cuts off {lost:.1%} of the "
                 f"power. Give TimeChannel maximum_delay_spread={enough:g}, or a larger l_max."

@@ -33,7 +33,7 @@ def memory() -> float:
 
 
 def check_memory(what: str, shape: tuple[int, ...], itemsize: int, remedy: str) -> None:
-    """Refuse an array that would pass the memory limit."""
+    """Refuse `what`, of `itemsize` bytes an entry, if it passes the limit. Suggest a `remedy`."""
     needed = math.prod(int(length) for length in shape) * itemsize
     if needed > memory():
         raise ChanfwError(

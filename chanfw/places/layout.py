@@ -157,7 +157,7 @@ class Layout(Component):
         if levels.shape not in ((), nearest.shape[1:]):
             raise ChanfwError(f"floors has shape {levels.shape}. Give a number for each user.")
         # Each floor takes a part of the map that is far from all others.
-        places = self.users.positions_m[:, :2] / distance_m + 1e7 * levels[..., None]
+        places = self.users.positions_m[:, :2] / distance_m + 1e5 * levels[..., None]
         source = streams.generator(rng, "map")
         return correlated_normals(places, shifts[:, :2] / distance_m, nearest, source)
 

@@ -124,7 +124,7 @@ def _has_effect(subject: Subject, component: Any, name: str) -> bool | None:
 def _contexts(subject: Subject, name: str) -> Iterator[Any]:
     """Yield the component with one other parameter changed: a tilt needs a pattern to show."""
     for other, value in subject.component.parameters().items():
-        values = [CosinePattern(), 1, 0] if value is None else _other_values(value)[:3]
+        values = [CosinePattern(), 1, 0, False] if value is None else _other_values(value)[:3]
         for variant in _variants(subject.component, other, values if other != name else []):
             try:
                 subject.behaviour(variant, 1)

@@ -1,9 +1,11 @@
 """Checks for propagations."""
 
+import contextlib
+
 import numpy as np
 
 from chanfw.arrays.ula import ULA
-from chanfw.base import Array
+from chanfw.base import Array, ChanfwError
 from chanfw.models.rays import Rays
 from chanfw.places.layout import Layout, Propagation
 from chanfw.places.nodes import Nodes
@@ -30,8 +32,11 @@ def _seen(propagation: Propagation, layout: Layout, seed: int) -> Array:
 
 
 def behaviour(propagation: Propagation, seed: int) -> Array:
-    """Return all that it says of a small layout."""
-    return _seen(propagation, _layout(), seed)
+    """Return all that it says of a small layout, also at 60 GHz if it takes that carrier."""
+    found = [_seen(propagation, _layout(), seed)]
+    with contextlib.suppress(ChanfwError):
+        found.append(_seen(propagation, _layout().replace(carrier_hz=60e9), seed))
+    return joined(*found)
 
 
 @quietly()
@@ -50,7 +55,7 @@ def follows_the_nearest_copy(subject: Subject) -> None:
     agree(
         "With wrap-around, the output",
         wrapped,
-        behaviour(subject.component, 1),
+        _seen(subject.component, _layout(), 1),
         1e-6,
         "without it is",
     )
