@@ -152,3 +152,11 @@ def test_the_traced_site_is_far_from_kronecker():
     faded = cf.Rays().covariance(site)  # over a wide band, the paths' phases average out
     assert_close(cf.Replay(names["band"]).covariance(names["flat"]), faded, 0.15)
     assert value("kronecker", "psi") > value("weichselberger", "psi") > 0.1
+
+
+def test_the_urban_macrocell(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len((EXAMPLES / "urban_macrocell.py").read_text().splitlines()) <= 15
+    names = shortened("urban_macrocell", '"UMa", 19', '"UMa", 1')
+    alone = names["snr_db"] - cf.coupling_loss_db(names["network"]).min(axis=0)
+    assert 0 < names["results"].value() < np.log2(1 + 32 * 10 ** (alone / 10)).sum()

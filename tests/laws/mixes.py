@@ -106,7 +106,8 @@ def random_link(rng, shape):
             **{end: placed(random_spectrum(rng), rng) for end in named if named[end]},
             power=rng.uniform(0.2, 1),
             delay_s=pick(rng, 0, 40e-9, 170e-9) if index else pick(rng, 0, 0, 0, 10e-9),
-            xpr_db=pick(rng, None, 6),
+            xpr_db=(xpr_db := pick(rng, None, 6)),
+            **({"xpr_spread_db": 3, "ray_share": 0.5} if xpr_db and index else {}),
         )
         for index in range(pick(rng, 1, 1, 2, 3))
     ]
@@ -150,7 +151,9 @@ def with_matrices(link, rng):
     """Return it with a polarisation matrix for each cluster."""
     matrices = cf.complex_normal((len(link.clusters), 2, 2), rng=rng)
     each = zip(link.clusters, matrices, strict=True)
-    return link.replace(clusters=[c.replace(xpr_db=None, polarisation=m) for c, m in each])
+    return link.replace(
+        clusters=[c.replace(xpr_db=None, xpr_spread_db=None, polarisation=m) for c, m in each]
+    )
 
 
 def varied(model, rng):

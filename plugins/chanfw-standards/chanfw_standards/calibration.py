@@ -125,11 +125,15 @@ def _run(options: argparse.Namespace) -> None:
     theirs = {name: published(options.setup, name, options.ghz) for name in options.scenario}
     drops, path = cf.fields.integer(1, 1000).on("--drops", options.drops), options.plot
     cf.fields.choice(".png", ".pdf", ".svg").on("The ending of --plot", path.suffix)
+    if not path.parent.is_dir():
+        raise cf.ChanfwError(
+            f"--plot is {path}, but there is no folder {path.parent}. Make it first."
+        )
     names = list(theirs[options.scenario[0]])
     shape = 1 + len(names) // 4, len(names) + 1 if len(names) < 4 else (len(names) + 2) // 2
     figure = Figure(figsize=(3.2 * shape[1], 2.8 * shape[0]), layout="constrained")
     *panels, key = (figure.add_subplot(*shape, i + 1) for i in range(len(names) + 1))
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:  # which shows a bad path at once
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         print(f"{'':31} median    3GPP  largest gap")
         for colour, (scenario, curves) in enumerate(theirs.items()):
             ours = simulated(options.setup, scenario, options.ghz, drops, options.version)

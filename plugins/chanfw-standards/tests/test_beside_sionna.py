@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 
 import chanfw as cf
-from chanfw_standards import CorrelationLevel, Panel, cdl_link, cdl_rays, tdl_link, tgn_link
+from chanfw_standards import (
+    CorrelationLevel,
+    Panel,
+    UMa,
+    cdl_link,
+    cdl_rays,
+    hexagonal_layout,
+    tdl_link,
+    tgn_link,
+)
 
 pytestmark = pytest.mark.peers
 CARRIER, SPREAD, TIMES = 3.5e9, 1e-7, np.arange(3) * 1e-3
@@ -77,3 +86,63 @@ def test_all_work_in_the_sionna_adapter(make, model):
     assert found.numpy() == pytest.approx(
         adapter.fading.frequency_response(TIMES, [-2e6, 1e6]), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("indoor", [False, True])
+def test_the_urban_macrocell_has_sionna_s_distributions(indoor):
+    import torch
+    from scipy import stats
+    from sionna.phy import config
+    from sionna.phy.channel import tr38901
+
+    config.seed, count = 1, 1500
+    arrays = Panel(1, 4, "vertical"), Panel(1, 2, "vertical", pattern=None)
+    ends = [[0, 0, 25]], [[150, 60, 1.5]]
+    panels = [
+        tr38901.PanelArray(1, n, "single", "V", pattern, CARRIER)
+        for n, pattern in ((2, "omni"), (4, "38.901"))
+    ]
+    peer = tr38901.UMa(CARRIER, "low", *panels, "downlink", spec_version="19.2")
+    given = [*ends[::-1], [[0, 0, 0]], [[0, 0.1, 0]], [[0, 0, 0]]]
+    given = [torch.tensor([own] * count, dtype=torch.float32) for own in given]
+    peer.set_topology(*given, torch.full((count, 1), indoor), "random")
+    gains, delays = (own.numpy() for own in peer(1, 1.0))
+    theirs = gains[:, 0, :, 0, ..., 0].transpose(0, 3, 1, 2), delays[:, 0, 0]
+    # Stations a hair apart are independent sites. The legacy wall is drawn for each.
+    places = np.add(ends[0], 1e-6 * np.arange(50)[:, None] * [1, 0, 0])
+    layout = cf.Layout(
+        cf.Nodes(arrays[0], places, 0, np.degrees(0.1)),
+        cf.Nodes(arrays[1], ends[1], indoor=indoor),
+        CARRIER,
+    )
+    networks = [
+        layout.network(UMa(penetration="legacy"), i, "downlink") for i in range(count // 50)
+    ]
+    drops = [cdl_rays().realize(own.links, rng=i).cir([0]) for i, own in enumerate(networks)]
+
+    def figures(taps, delays):
+        powers = (abs(taps) ** 2).sum(axis=(2, 3))
+        shares, rows = powers / powers.sum(axis=1, keepdims=True), taps.reshape(len(taps), -1, 4)
+        spread = (shares * delays**2).sum(axis=1) - (shares * delays).sum(axis=1) ** 2
+        across = (rows[..., 0] * rows[..., 2].conj()).sum(axis=1) / powers.sum(axis=1)
+        along = (taps[:, :, 0] * taps[:, :, 1].conj()).sum(axis=(1, 2)) / powers.sum(axis=1)
+        return np.array([powers.sum(axis=1), spread, across.real, across.imag, abs(along)])
+
+    ours = np.hstack([figures(taps[:, 0], delays) for taps, delays in drops])
+    for own, other in zip(ours, figures(*theirs), strict=True):
+        assert stats.ks_2samp(own, other).pvalue > 1e-4
+
+
+def test_a_network_works_in_the_sionna_adapter():
+    import torch
+    from sionna.phy.channel import cir_to_ofdm_channel
+
+    from chanfw.adapters.sionna import SionnaChannel
+
+    layout = hexagonal_layout(Panel(1, 2), cf.ULA(2), CARRIER, "UMa", 1, 2, rng=1, speed_mps=9)
+    network = layout.network(UMa(path_loss=False, penetration=False), 1, "downlink")
+    adapter = SionnaChannel(cdl_rays(), network, rng=1)
+    found = cir_to_ofdm_channel(torch.tensor([-2e6, 1e6]), *adapter(2, 3, 1e3))
+    assert found.shape == (2, 6, 2, 3, 4, 3, 2)
+    by_link = found.permute(3, 1, 0, 5, 6, 2, 4).flatten(0, 1).numpy()
+    assert by_link == pytest.approx(adapter.fading.frequency_response(TIMES, [-2e6, 1e6]), abs=1e-3)

@@ -54,6 +54,7 @@ def test_path_loss():
         assert found.path_loss_db == pytest.approx(loss_db, abs=1e-3) == -found.gain_db, row
 
 
+@anywhere
 def test_the_probability_of_a_line_of_sight():
     for row in table("path_loss", state="LOS"):
         ghz, d, station, user, _, chance = map(float, list(row.values())[2:])

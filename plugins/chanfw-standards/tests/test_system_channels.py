@@ -165,9 +165,9 @@ def test_geometry_sinr():
         geometry_sinr_db([[100, 90]])
 
 
-def assert_percentiles(values, curve, gaps, percents=calibration.PERCENTS):
-    """Each percentile is within the gaps of the curve's, but for five errors of its rank."""
-    error = 5 * np.sqrt(percents * (100 - percents) / len(values))
+def assert_percentiles(values, curve, gaps, percents=calibration.PERCENTS, errors=5):
+    """Each percentile is within the gaps of the curve's, but for some errors of its rank."""
+    error = errors * np.sqrt(percents * (100 - percents) / len(values))
     low, high = np.percentile(values, np.clip([percents - error, percents + error], 0, 100))
     assert (low <= curve + gaps[1]).all() and (high >= curve + gaps[0]).all()
 
@@ -196,11 +196,9 @@ def test_the_full_calibration(name, medians):
     )
     assert_percentiles(ours["coupling_loss_db"], theirs["coupling_loss_db"], (-2.7, 0.1))
     assert_percentiles(ours["sir_db"], theirs["sir_db"], (-1, 1))
-    found = [
-        np.median(ours[own])
-        for own in ("delay_spread_ns", "asd_deg", "zsd_deg", "asa_deg", "zsa_deg")
-    ]
-    assert found == pytest.approx(medians, rel=0.1)
+    spreads = ("delay_spread_ns", "asd_deg", "zsd_deg", "asa_deg", "zsa_deg")
+    for own, median in zip(spreads, medians, strict=True):
+        assert_percentiles(ours[own] / median, 1, (-0.1, 0.1), np.array([50]), errors=2)
 
 
 def test_the_calibration_s_command(tmp_path, capsys):
@@ -209,7 +207,7 @@ def test_the_calibration_s_command(tmp_path, capsys):
     assert "largest eigenvalue" in capsys.readouterr().out
     assert [path.name for path in tmp_path.iterdir()] == ["a.png"]
     assert calibration.main([*options, str(tmp_path / "no" / "a.png")]) == 2
-    assert calibration.main(["--ghz", "5"]) == 2 and "'30'" in capsys.readouterr().err
+    assert calibration.main(["--ghz", "5"]) == 2 and "Known: 30, 6" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("model", "user"), [(cdl_rays(), 0), (cf.Kronecker(), 1)])

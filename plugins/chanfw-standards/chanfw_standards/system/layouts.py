@@ -34,7 +34,9 @@ _HALLS = ("InH", *(f"InF-{kind}" for kind in FACTORIES if kind != "HH"))
 def _count(name: str, given: int, stations: int, groups: int = 1) -> int:
     """Check the number of users in each of some groups, before any of them is dropped."""
     count = int(cf.fields.integer(1).on(name, given))
-    cf.fields.check_memory("The layout's links", (stations, groups * count), 512, f"Give fewer {name}")
+    cf.fields.check_memory(
+        "The layout's links", (stations, groups * count), 512, f"Give fewer {name}"
+    )
     return count
 
 
@@ -89,7 +91,10 @@ def hexagonal_layout(
     room = cf.fields.real(2.5 * usual.nearest_m, optional=True, hint="Users keep off the sites.")
     apart = room.on("site_distance_m", site_distance_m) or usual.site_distance_m
     share = cf.fields.real(0, 1, optional=True).on("indoor_share", indoor_share)
-    each, source = _count("users_per_sector", users_per_sector, 3 * sites, 3 * sites), _generator(rng)
+    each, source = (
+        _count("users_per_sector", users_per_sector, 3 * sites, 3 * sites),
+        _generator(rng),
+    )
     points, left = np.empty(3 * sites * each, complex), np.arange(3 * sites * each)
     while len(left):  # in a sector that faces 30°
         radii, angles = source.random((2, len(left)))
@@ -137,7 +142,10 @@ def hall_layout(
     else:
         size_m, user_m, bearings = (120, 50), 1, _SECTORS_DEG
         sites = cf.grid_positions(2, 6, 20, 3)
-    places, left = np.empty((_count("users", users, len(sites) * len(bearings)), 3)), np.arange(users)
+    places, left = (
+        np.empty((_count("users", users, len(sites) * len(bearings)), 3)),
+        np.arange(users),
+    )
     while len(left):
         places[left] = cf.random_positions(len(left), size_m, user_m, rng=source)
         nearest = np.linalg.norm(places[left, None, :2] - sites[:, :2], axis=2).min(axis=1)

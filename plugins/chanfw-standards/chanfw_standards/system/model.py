@@ -188,7 +188,9 @@ class SystemModel(cf.Propagation):
     def propagate(self, layout: cf.Layout, rng: np.random.Generator) -> Drawn:
         """Run the steps. Each has its own seed, so that fixing one result changes no other."""
         size = 9000 if self.fast_fading else 512
-        cf.fields.check_memory("The links' clusters", layout.distance_m.shape, size, "Use fewer users")
+        cf.fields.check_memory(
+            "The links' clusters", layout.distance_m.shape, size, "Use fewer users"
+        )
         sites, seeds = Sites(layout), rng.integers(2**63, size=9).tolist()
         indoor, inside_m, penetration_db = self._penetration(sites, seeds[0])
         chance = self._los_probability(sites, sites.horizontal_m - inside_m)
