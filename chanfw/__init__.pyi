@@ -124,15 +124,20 @@ from .models.virtual import Virtual as Virtual
 from .models.weichselberger import Weichselberger as Weichselberger
 from .numerics.ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from .numerics.streams import complex_normal as complex_normal
-from .places.free_space import FreeSpace as FreeSpace
 from .places.layout import Layout as Layout, Propagation as Propagation
 from .places.links import LinkParameters as LinkParameters
 from .places.local_scattering import LocalScattering as LocalScattering
-from .places.nodes import (
-    Nodes as Nodes,
+from .places.moving import MovingChannel as MovingChannel
+from .places.nodes import Nodes as Nodes, Tracks as Tracks
+from .places.positions import (
     grid_positions as grid_positions,
     random_positions as random_positions,
     rectangular_wrap as rectangular_wrap,
+)
+from .places.scatterers import (
+    FreeSpace as FreeSpace,
+    Scatterers as Scatterers,
+    SingleBounce as SingleBounce,
 )
 from .plots.figures import (
     plot_beamspace as plot_beamspace,

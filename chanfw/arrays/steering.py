@@ -54,6 +54,17 @@ def twisted(pair: Array, turning: Array) -> Array:
     return turned
 
 
+def turned_away(view: "Steering", turns: Array, directions: Array) -> tuple[Array, Array | None]:
+    """Take directions (3, rows, rays) to the frames of arrays that have `turns` (rows, 3, 3).
+
+    With them comes the `twist` of the polarisations, if there is one.
+    """
+    local = np.empty(directions.shape)
+    np.matmul(turns.swapaxes(1, 2), directions.swapaxes(0, 1), out=local.swapaxes(0, 1))
+    level = view.polarisations == 1 or (turns[:, 2, 2] == 1).all()
+    return local, None if level else twist(turns[:, :, 2].T[..., None], directions)
+
+
 class Factors(NamedTuple):
     """An array's distinct `places` and `slants` in radians, and which each element has."""
 
@@ -103,6 +114,13 @@ class Steering:
         """The same array before it was turned."""
         other, turn = object.__new__(Steering), np.eye(3) if self.turn is None else self.turn
         vars(other).update(self.described(), coordinates=self.coordinates @ turn, turn=None)
+        return other
+
+    @lazy
+    def centred(self) -> "Steering":
+        """The same array with its centre at the origin."""
+        other = object.__new__(Steering)
+        vars(other).update(self.described(), coordinates=self.offsets)
         return other
 
     @lazy

@@ -15,7 +15,7 @@ from chanfw.base import Array
 from chanfw.numerics.phasors import frame
 
 
-def _turns(array: ArrayGeometry, bearing_deg: Any, downtilt_deg: Any) -> Array:
+def whole_turns(array: ArrayGeometry, bearing_deg: Any, downtilt_deg: Any) -> Array:
     """Return the whole rotation of an array for each bearing and downtilt: (..., 3, 3)."""
     turns = frame(np.radians(bearing_deg), -np.radians(downtilt_deg)).swapaxes(-1, -2)
     return turns if (own := turn_of(array)) is None else turns @ own
@@ -48,7 +48,7 @@ class Turned(ArrayGeometry):
 
     @fields.derived
     def _angles_deg(self) -> list[float]:
-        turn = _turns(self.array, self.bearing_deg, self.downtilt_deg)
+        turn = whole_turns(self.array, self.bearing_deg, self.downtilt_deg)
         x, y, z = turn[:, 0]
         around, up = math.atan2(y, x), math.atan2(z, math.hypot(x, y))
         # The roll is whatever those two leave, so it holds for a broadside straight down too.
@@ -81,7 +81,7 @@ class TurnedArrays(Sequence[ArrayGeometry]):
         self, array: ArrayGeometry, bearing_deg: Array, downtilt_deg: Array, numbers: Array
     ) -> None:
         self.array, self.numbers, self._angles = array, numbers, (bearing_deg, downtilt_deg)
-        self.turns = _turns(array, bearing_deg, downtilt_deg)
+        self.turns = whole_turns(array, bearing_deg, downtilt_deg)
         """Each node's whole rotation."""
         self._made: dict[tuple[float, float], ArrayGeometry] = {(0.0, 0.0): array}
 

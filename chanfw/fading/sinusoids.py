@@ -66,18 +66,23 @@ class Waves(NamedTuple):
         """Return shape (rows, times, rx · tx), as one matrix product for each row."""
         (size, rays, a), b = self.left.shape, self.right.shape[2]
         count = len(times if offsets is None else offsets)
-        result = np.empty((size, count, a, b), dtype)
-        narrow, wide = (self.left, self.right) if a <= b else (self.right, self.left)
+        result = np.empty((size, count, a * b if self.order is None else len(self.order)), dtype)
         per_time = rays * min(a, b)
         for own in blocks(size, _CACHE // (count * per_time)):
             for part in blocks(count, _CACHE // per_time):
                 when = (times[part], None) if offsets is None else (times, offsets[part])
                 turning = phasor(_turns(self.shift[own], *when), dtype)
-                rows = turning[:, :, None] * narrow[own].swapaxes(1, 2)[:, None]
-                sums = rows.reshape(len(rows), -1, rays) @ wide[own]
-                sums = sums.reshape(*rows.shape[:3], -1)
-                result[own, part] = sums if a <= b else sums.swapaxes(2, 3)
-        return self._entries(result)
+                result[own, part] = self.rows(own).turned(turning)
+        return result
+
+    def turned(self, turning: Array) -> Array:
+        """Return the sums with factors (rows, times, rays), which all polarisations share."""
+        (size, rays, a), b = self.left.shape, self.right.shape[2]
+        narrow, wide = (self.left, self.right) if a <= b else (self.right, self.left)
+        turning = np.tile(turning, 2) if turning.shape[2] < rays else turning
+        rows = turning[:, :, None] * narrow.swapaxes(1, 2)[:, None]
+        sums = (rows.reshape(size, -1, rays) @ wide).reshape(*rows.shape[:3], -1)
+        return self._entries(sums if a <= b else sums.swapaxes(2, 3))
 
 
 def matrix_waves(shift: Array, gains: Array, *, fixed: bool = False) -> Waves:

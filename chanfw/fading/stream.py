@@ -40,32 +40,37 @@ class Stream:
         bandwidth_hz: float | None = None,
     ) -> None:
         self.fading: Any = fading
-        """The `Fading` that it was made from."""
+        """The `Fading`, or the `MovingChannel`, that it was made from."""
         self.sample_rate_hz: float = fields.real(above=0).on("sample_rate_hz", sample_rate_hz)
-        if fading.max_doppler_hz > self.sample_rate_hz / 2:
-            raise ChanfwError(
-                f"The Doppler shift reaches {fading.max_doppler_hz:.4g} Hz, above half of "
-                f"sample_rate_hz={self.sample_rate_hz:g}, so it would alias. Raise the sample "
-                "rate (it is in Hz) or lower doppler_hz."
-            )
-        fields.rate().on("sample_rate_hz", sample_rate_hz)
         chosen = fields.rate(optional=True).on("bandwidth_hz", bandwidth_hz)
-        snr_db = fields.real(-200, 200, optional=True).on("snr_db", snr_db)
+        snr_db = fields.real(-200, 300, optional=True).on("snr_db", snr_db)
         power: float = fields.real(above=0).on("signal_power", signal_power)
         self.noise_power = 0.0 if snr_db is None else power * math.pow(10, -snr_db / 10)
         """The power of the noise at each receive antenna."""
         self._start_s: float = fields.real().on("start_s", start_s)
         self._key = streams.new_key(streams.generator(streams.root_seed(rng), "noise"))
         band = BAND if chosen is None else chosen / self.sample_rate_hz
+        lag, self._filters, self._places = self._planned(band)
+        fields.rate().on("sample_rate_hz", sample_rate_hz)
+        self._watch: BandWatch | None = BandWatch(band) if lag and chosen is None else None
+        self.delay_samples = lag
+        """The filter's own lag, on top of the channel's delays: 0 if they are whole samples."""
+        self.reset()
+
+    def _planned(self, band: float) -> tuple[int, list[Any], list[Any]]:
+        """Return the lag, a filter for each link, and each one's place."""
+        fading = self.fading
+        if fading.max_doppler_hz > self.sample_rate_hz / 2:
+            raise ChanfwError(
+                f"The Doppler shift reaches {fading.max_doppler_hz:.4g} Hz, above half of "
+                f"sample_rate_hz={self.sample_rate_hz:g}, so it would alias. Raise the sample "
+                "rate (it is in Hz) or lower doppler_hz."
+            )
         reach_s = fading.squint.reach_s if fading.squint else 0
         design = Design.of(fading.delays_s, reach_s, self.sample_rate_hz, band)
         links = fading.layout.each()
-        self._filters = [TapFilter(own.lines, design, self._start_s) for own in links]
-        self._places = [place for own in links for place in own.places()]
-        self._watch: BandWatch | None = BandWatch(band) if design.lag and chosen is None else None
-        self.delay_samples = design.lag
-        """The filter's own lag, on top of the channel's delays: 0 if they are whole samples."""
-        self.reset()
+        filters = [TapFilter(own.lines, design, self._start_s) for own in links]
+        return design.lag, filters, [place for own in links for place in own.places()]
 
     @property
     def time_s(self) -> float:
@@ -95,7 +100,7 @@ class Stream:
         if np.may_share_memory(result, signal):
             signal = signal.copy()
         output = result.reshape(size, count, rx)
-        self._check_band(signal)
+        self._check(signal)
         with backend.job(output.size * tx):
             if len(self._filters) == 1:
                 self._filters[0](signal, self._position, output)
@@ -113,7 +118,7 @@ class Stream:
         self._position += count
         return result
 
-    def _check_band(self, signal: Array) -> None:
+    def _check(self, signal: Array) -> None:
         if self._watch and (share := self._watch.stray_share(signal)):
             self._watch = None
             warn(

@@ -16,7 +16,7 @@ from chanfw.spectra.discrete import Discrete
 from chanfw.spectra.gaussian import GaussianRows
 
 _ROWS, _ANGLES = fields.array(1, optional=True), fields.array(None, optional=True)
-_SPREAD = fields.real(0, 360)
+_SPREAD, _DISTANCE = fields.real(0, 360), fields.real(above=0)
 _RANGES = {"delay_s": DELAY, "xpr_db": XPR, "ray_share": RAY_SHARE, "xpr_spread_db": XPR_SPREAD}
 _MATRICES = fields.array(3, complex, optional=True)
 
@@ -38,7 +38,8 @@ class ClusterTable(Sequence[Cluster]):
     elevations, as in 3GPP TR 38.901. An end with no azimuths has no spectrum. With a spread of
     azimuth or of elevation, the one angle is the mean of a `Gaussian` spectrum. With `offsets`
     (clusters, n) too, the n angles are that mean plus the spread times those, and an elevation
-    turns back at a pole. Of n angles, a cluster has only the first n · `ray_share`.
+    turns back at a pole. Of n angles, a cluster has only the first n · `ray_share`. With a
+    distance in wavelengths, an end's waves are spherical.
 
     >>> ClusterTable([1, 0.5], [0, 1e-7], arrival_deg=[10, 40])[1].arrival.azimuth_deg
     array([40.])
@@ -76,14 +77,23 @@ class ClusterTable(Sequence[Cluster]):
     )
     ray_share: Array | None = attrs.field(default=None, converter=array_like, validator=_ROWS)
     xpr_spread_db: Array | None = attrs.field(default=None, converter=array_like, validator=_ROWS)
+    departure_distance: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ROWS
+    )
+    arrival_distance: Array | None = attrs.field(
+        default=None, converter=array_like, validator=_ROWS
+    )
 
     def __attrs_post_init__(self) -> None:
         for name, values in (columns := self.columns()).items():
-            if (around := columns.get(mean := re.sub("_elevation|_spread", "", name))) is None:
+            mean = re.sub("_elevation|_spread", "", name).replace("_distance", "_deg")
+            if (around := columns.get(mean)) is None:
                 needed = "a ratio to spread" if mean == "xpr_db" else "azimuths"
                 raise ChanfwError(f"{name} needs {needed}. Give {mean} too.")
-            if name.endswith("spread_deg"):
-                check_each(f"ClusterTable.{name}", values, _SPREAD)
+            if name.endswith(("spread_deg", "distance")):
+                check_each(
+                    f"ClusterTable.{name}", values, _SPREAD if name[-1] == "g" else _DISTANCE
+                )
                 if around.ndim > 1:
                     raise ChanfwError(
                         f"{name} needs one azimuth a cluster. Give shape {(len(self),)}."
@@ -103,9 +113,16 @@ class ClusterTable(Sequence[Cluster]):
         every = ((field.name, getattr(self, field.name)) for field in attrs.fields(ClusterTable))
         return {name: values for name, values in every if values is not None}
 
-    def angles_deg(self, end: str) -> Array | None:
-        """Return the azimuths and elevations of "arrival" or "departure": (clusters, 2, n)."""
-        if (around := getattr(self, f"{end}_deg")) is None or self.gaussians(end):
+    def _hides(self, end: str, near: bool) -> bool:
+        return not near and getattr(self, f"{end}_distance") is not None
+
+    def angles_deg(self, end: str, *, near: bool = False) -> Array | None:
+        """Return the azimuths and elevations of "arrival" or "departure": (clusters, 2, n).
+
+        They are those of plane waves, or with `near` also of spherical ones.
+        """
+        around = getattr(self, f"{end}_deg")
+        if around is None or self.gaussians(end, near=True) or self._hides(end, near):
             return None
         if self.offsets is not None and (spread := self._spread(end)) is not None:
             both = spread[:, ::2, None] + spread[:, 1::2, None] * self.offsets[:, None]
@@ -124,9 +141,13 @@ class ClusterTable(Sequence[Cluster]):
             return None
         return np.array([np.zeros(len(self)) if own is None else own for own in given]).T
 
-    def gaussians(self, end: str) -> GaussianRows | None:
+    def gaussians(self, end: str, *, near: bool = False) -> GaussianRows | None:
         """Return the spectra at "arrival" or "departure", if they are Gaussian."""
-        if self.offsets is not None or (spread := self._spread(end)) is None:
+        if (
+            self.offsets is not None
+            or self._hides(end, near)
+            or (spread := self._spread(end)) is None
+        ):
             return None
         around, wide, up, high = spread.T
         return GaussianRows(
@@ -147,11 +168,13 @@ class ClusterTable(Sequence[Cluster]):
         own: dict[str, Any] = {n: v for n, v in self.columns().items() if not n.startswith(ENDS)}
         own.pop("offsets", None)
         for end in ENDS:
-            if (angles := self.angles_deg(end)) is not None:
+            if (angles := self.angles_deg(end, near=True)) is not None:
                 counts = share_of(angles.shape[2], own.get("ray_share", np.ones(len(self))))
                 own[end] = [_spectrum(*row[:, :n]) for row, n in zip(angles, counts, strict=True)]
-            elif rows := self.gaussians(end):
+            elif rows := self.gaussians(end, near=True):
                 own[end] = rows
+            if (distances := getattr(self, f"{end}_distance")) is not None:
+                own[end] = [own[end][i].at_distance(far) for i, far in enumerate(distances)]
         return tuple(Cluster(**{n: v[i] for n, v in own.items()}) for i in range(len(self)))
 
     @override

@@ -47,8 +47,10 @@ def column(clusters: Sequence[Cluster], name: str) -> Array:
 
 
 def spectra_at_a_distance(clusters: Sequence[Cluster]) -> list[AngularSpectrum]:
-    """Return the clusters' spectra that are near."""
-    own = () if isinstance(clusters, ClusterTable) else clusters
+    """Return the clusters' spectra that are near. Those of one row stand for a table's."""
+    own = clusters
+    if isinstance(own, ClusterTable):  # whose rows are all alike in this
+        own = () if own.arrival_distance is own.departure_distance is None else own[:1]
     return near_ones([each for cluster in own for each in (cluster.arrival, cluster.departure)])
 
 

@@ -41,7 +41,7 @@ def _check_apart(distance: float, nearest: float, *views: Steering) -> None:
         )
 
 
-def _towards(view: Steering, frames: Array, turns: Array | None, towards: Array) -> Array:
+def element_gains(view: Steering, frames: Array, turns: Array | None, towards: Array) -> Array:
     """Return the gains (polarisations, links, n, m) for directions (links, 3, n, m) in `frames`."""
     directions = np.einsum("lab,lanm->bnlm", frames, towards)
     local = directions if turns is None else np.einsum("lab,anlm->bnlm", turns, directions)
@@ -84,8 +84,8 @@ def spherical_waves(
     if rx.patterned or tx.patterned:
         towards = -closer / lengths[:, None]
         towards[:, 0] += distance / lengths
-        first = _towards(rx, frames[0], turns[0], towards)
-        second = _towards(tx, frames[1], turns[1], (mirror * towards).swapaxes(2, 3))
+        first = element_gains(rx, frames[0], turns[0], towards)
+        second = element_gains(tx, frames[1], turns[1], (mirror * towards).swapaxes(2, 3))
         pairs = zip(FACING.diagonal(), first, second, strict=False)
         gains = gains * sum(sign * one * other.swapaxes(1, 2) for sign, one, other in pairs)
     for view, own in zip(views, local, strict=True):

@@ -10,7 +10,7 @@ import numpy as np
 from typing_extensions import override
 
 from chanfw.arrays.base import ArrayGeometry, modelled
-from chanfw.arrays.steering import twist
+from chanfw.arrays.steering import turned_away
 from chanfw.base import Array, Memo, lazy
 from chanfw.base.values import identity
 from chanfw.link.cluster import ALONE_DB, Cluster, LineOfSight
@@ -54,9 +54,15 @@ class LinkTable(Sequence[Link]):
     @classmethod
     def of(cls, links: Sequence[Link]) -> "LinkTable | None":
         """Return some links as a table, if they are alike."""
-        if isinstance(links, LinkTable):
-            return links
-        return cls(links) if len(alike(links)) == 1 else None
+        if len(alike(links)) != 1:
+            return None
+        table = links if isinstance(links, LinkTable) else cls(links)
+        # Near a turned array, each element sees a wave's polarisation at an angle of its own.
+        near = table.near and spectra_at_a_distance(table.clusters)
+        twists = near and any(
+            e.turns is not None and e.steering.polarisations > 1 for e in table.ends
+        )
+        return None if twists else table
 
     @override
     def __len__(self) -> int:
@@ -246,11 +252,7 @@ class EndTable:
         """
         if self.turns is None:
             return directions, None
-        turns = self.turns[links]
-        local = np.empty(directions.shape)
-        np.matmul(turns.swapaxes(1, 2), directions.swapaxes(0, 1), out=local.swapaxes(0, 1))
-        level = self.steering.polarisations == 1 or (turns[:, 2, 2] == 1).all()
-        return local, None if level else twist(turns[:, :, 2].T[..., None], directions)
+        return turned_away(self.steering, self.turns[links], directions)
 
 
 def cluster_counts(links: Sequence[Link]) -> Array:
@@ -284,6 +286,7 @@ def _waves(clusters: Sequence[Cluster]) -> tuple[int, ...]:
     """Return the number of the first cluster's azimuths at each end, or 0 if it is no table's."""
     if type(clusters) is not tuple and isinstance(clusters, ClusterTable):
         ends = clusters.arrival_deg, clusters.departure_deg, clusters.offsets
-        return tuple(0 if own is None else own[0].size for own in ends)
+        near = clusters.arrival_distance, clusters.departure_distance
+        return tuple(0 if own is None else own[0].size for own in (*ends, *near))
     rx, tx = angles_deg(clusters[0].arrival), angles_deg(clusters[0].departure)
-    return len(rx[0]) if rx else 0, len(tx[0]) if tx else 0, 0
+    return len(rx[0]) if rx else 0, len(tx[0]) if tx else 0, 0, 0, 0

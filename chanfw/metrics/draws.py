@@ -20,7 +20,7 @@ from chanfw.numerics.backend import blocks
 from chanfw.numerics.phasors import phasor
 from chanfw.numerics.streams import complex_normal
 
-SNR_DB = fields.real(-200, 200)
+SNR_DB = fields.real(-200, 300)
 _HELD = 2**28  # bytes of taps, or of their response, in one worker
 
 _LOUD = {"F": 1e9, "D": 1e26}  # the SNR of a matrix, up to which rounding adds under 0.001 bit

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from typing_extensions import override
 
+from chanfw.arrays.steering import Steering
 from chanfw.base import Array, UnsupportedLinkError, lazy, limits
 from chanfw.fading.fading import Fading
 from chanfw.fading.lines import Part
@@ -27,6 +28,7 @@ from chanfw.numerics.hermitian import stacked
 from chanfw.numerics.phasors import phasor, unit_vectors
 from chanfw.paths.sums import batch_numbers, realisation, scattered, with_sight
 from chanfw.paths.table import PathTable
+from chanfw.spectra.base import AtDistance
 
 
 @attrs.frozen
@@ -99,12 +101,28 @@ def _refuse(part: str, remedy: str) -> NoReturn:
     raise UnsupportedLinkError(f"FixedPaths cannot model {part}. {remedy}, or use Rays.")
 
 
-def _directions(table: LinkTable, end: EndTable) -> Array:
+def _near_directions(end: EndTable, views: list[Steering]) -> Array | None:
+    """Return the directions of single waves, and the number of each one's range among `views`."""
+    found = []
+    for spectrum in end.spectra:
+        near = type(spectrum) is AtDistance
+        if not (wave := angles_deg(spectrum.spectrum if near else spectrum)) or len(wave[0]) > 1:
+            return None
+        views.append(end.steering.at(spectrum.range if near else None))
+        found.append([*np.radians(wave).ravel(), len(views) - 1])
+    around, up, number = np.transpose(found)[..., None]
+    return np.vstack([unit_vectors(around, up), number[None]])
+
+
+def _directions(table: LinkTable, end: EndTable, views: list[Steering]) -> Array:
     """Return each path's unit vector. A lone, plain antenna at rest needs none."""
     if end.doppler_spectrum and end.velocity.any():
         _refuse("a Doppler spectrum", "Give the direction of the motion instead")
     if end.angles is not None and end.angles.shape[2] == 1:
         return unit_vectors(*end.angles.swapaxes(0, 1))
+    if table.near and (found := _near_directions(end, views)) is not None:
+        return found
+    del views[1:]
     point = len(end.steering) == 1 and end.steering.plain and not end.steering.reach
     waves = (angles_deg(end.spectra[row]) for row in np.flatnonzero(~end.bare).tolist())
     if not (point and not end.velocity.any() and all(own and len(own[0]) == 1 for own in waves)):
@@ -117,7 +135,8 @@ def _directions(table: LinkTable, end: EndTable) -> Array:
 
 def _paths(table: LinkTable, dtype: DTypeLike) -> PathTable:
     """Return a row of one ray for each path."""
-    seen = [_directions(table, end) for end in table.ends]
+    views = tuple([end.steering] for end in table.ends)
+    seen = [_directions(table, *own) for own in zip(table.ends, views, strict=True)]
     seen = [own.astype(dtype) if np.iscomplexobj(own) else own for own in seen]
     if np.isnan(phase := table.column("phase_deg")).any():
         _refuse("a cluster with no phase_deg", "Give paths with phases, as link_from_paths does")
@@ -126,7 +145,7 @@ def _paths(table: LinkTable, dtype: DTypeLike) -> PathTable:
     gains = table.polarisation * (np.sqrt(table.rows.power) * phasor(phase / 360))
     rng = streams.substream(0)  # it asks for the Doppler shifts, of which none is random here
     paths = PathTable.of(table, table.rows.link, seen, gains.astype(dtype)[..., None], rng)
-    return paths._replace(fixed=True)
+    return paths._replace(views=views, fixed=True)
 
 
 def _parts(table: LinkTable, size: int, dtype: DTypeLike) -> Iterator[Part]:

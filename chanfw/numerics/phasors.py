@@ -74,9 +74,9 @@ def _coarse_and_fine(turns: Array, count: int) -> tuple[Array, Array]:
     return coarse, fine
 
 
-def harmonics(turns: Array, count: int) -> Array:
+def harmonics(turns: Array, count: int, dtype: DTypeLike = np.complex128) -> Array:
     """Return exp(2πj m turns) for m in `range(count)`, along a new last axis."""
-    coarse, fine = _coarse_and_fine(turns, count)
+    coarse, fine = (own.astype(dtype, copy=False) for own in _coarse_and_fine(turns, count))
     return np.asarray((coarse[:, :, None] * fine[:, None]).reshape(len(turns), -1)[:, :count])
 
 

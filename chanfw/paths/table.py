@@ -55,7 +55,8 @@ class PathTable(NamedTuple):
             if rng and end.velocity.any():
                 shift += _shifts(end, links, directions, shift.shape, rng)
             if directions is not None and end.turns is not None:
-                local[side], turning = end.local(links, directions)
+                turned, turning = end.local(links, directions)
+                local[side] = turned if len(own) == 3 else np.vstack([turned, own[3:]])
                 if turning is not None:
                     pair = twisted(gains.swapaxes(0, side), turning.conj())
                     gains = pair.swapaxes(0, side)

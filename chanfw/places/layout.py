@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
@@ -29,7 +29,8 @@ from chanfw.numerics import streams
 from chanfw.numerics.streams import Seed
 from chanfw.places.links import LinkParameters, packed_links
 from chanfw.places.maps import correlated_normals
-from chanfw.places.nodes import Nodes
+from chanfw.places.moving import MovingChannel
+from chanfw.places.nodes import Nodes, Tracks
 
 
 class Propagation(Component, ABC):
@@ -39,6 +40,14 @@ class Propagation(Component, ABC):
     """
 
     kind: ClassVar[str] = "propagation"
+
+    @property
+    def spatially_consistent(self) -> bool:
+        """Whether all that it gives a user follows from the seed, the place and `indoor` alone.
+
+        In `Layout.realize`, users then share their rays, and so do the sectors of a site.
+        """
+        return False
 
     @abstractmethod
     def propagate(self, layout: "Layout", rng: np.random.Generator) -> LinkParameters:
@@ -61,6 +70,7 @@ class Layout(Component):
 
     With `wrap_m`, the stations have a copy at each of these shifts (k, 2), and each link takes the
     nearest, so that no user is at an edge. The arrays' wavelength is that of `carrier_hz`.
+    Nodes with a velocity are at their positions at `time_s`, and tracks have their own times.
 
     >>> import chanfw as cf
     >>> layout = Layout(Nodes(cf.ULA(4), [[0, 0, 5]]), Nodes(cf.ULA(1), [[3, 0, 1], [0, 30, 5]]))
@@ -79,8 +89,14 @@ class Layout(Component):
         validator=fields.Check(_shifts, optional=True),
         eq=fields.array_key,
     )
+    time_s: float = attrs.field(default=0.0, kw_only=True, validator=fields.real())
 
     def __attrs_post_init__(self) -> None:
+        if (span := self.span_s)[0] > span[1]:
+            raise ChanfwError(
+                f"Some tracks end at {span[1]:g} s, before the others begin at {span[0]:g} s. Give "
+                "the stations and the users times in common."
+            )
         shape = len(self.stations), len(self.users)
         limits.check_memory("The links of the layout", shape, 512, "Use fewer stations or users")
         fields.same_carrier(
@@ -92,6 +108,37 @@ class Layout(Component):
                 f"{station}{' or of a copy' * (self.wrap_m is not None)}. Move them apart, or give "
                 "them different heights."
             )
+
+    @derived_from_fields
+    def span_s(self) -> tuple[float, float]:
+        """The first and the last time at which all tracks are known."""
+        tracks = [own.times_s for own in (self.stations, self.users) if isinstance(own, Tracks)]
+        first = max((own[0] for own in tracks), default=-np.inf)
+        return float(first), float(min((own[-1] for own in tracks), default=np.inf))
+
+    @property
+    def start_s(self) -> float:
+        """The time at which its tracks begin, or without any, `time_s`."""
+        return self.span_s[0] if np.isfinite(self.span_s[0]) else self.time_s
+
+    def checked_times(self, name: str, times: Array) -> Array:
+        """Refuse times that lie outside the tracks by more than rounding."""
+        own = times.clip(*self.span_s)
+        for time in times[abs(times - own) > 1e-12 * (1 + abs(own))]:
+            raise ChanfwError(
+                f"{name} has {time:.12g} s, but the tracks last from {self.span_s[0]:.12g} to "
+                f"{self.span_s[1]:.12g} s. Stay within them, or add waypoints."
+            )
+        return np.asarray(own)
+
+    def at(self, time_s: float) -> "Layout":
+        """Return the layout as it stands at a time, with the nodes' places and velocities then."""
+        times = self.checked_times("time_s", np.array([fields.real().on("time_s", time_s)]))
+        stations, users = (
+            own.placed(own.course(self.time_s), times.repeat(len(own)))
+            for own in (self.stations, self.users)
+        )
+        return self.replace(stations=stations, users=users, time_s=time_s)
 
     @derived_from_fields
     def _copies(self) -> tuple[Array, Array]:
@@ -143,13 +190,14 @@ class Layout(Component):
         return 0 - self.departure_elevation_deg
 
     def correlated_normals(
-        self, distance_m: float, rng: Seed = None, *, floors: ArrayLike = 0
+        self, distance_m: float, rng: Seed = None, *, floors: ArrayLike = 0, size: int | None = None
     ) -> Array:
         """Draw a unit normal number for each link, as shadowing needs: shape (stations, users).
 
         Two users' numbers correlate as exp(-separation / `distance_m`) on the map, also across a
         wrapped edge, and two stations' are independent. A user's do not depend on the other users.
-        Users whose `floors` have different numbers are independent too.
+        Users whose `floors` have different numbers are independent too. `size` adds a last axis of
+        independent draws.
         """
         distance_m = fields.real(above=0).on("distance_m", distance_m)
         shifts, nearest = self._copies
@@ -159,14 +207,39 @@ class Layout(Component):
         # Each floor takes a part of the map that is far from all others.
         places = self.users.positions_m[:, :2] / distance_m + 1e5 * levels[..., None]
         source = streams.generator(rng, "map")
-        return correlated_normals(places, shifts[:, :2] / distance_m, nearest, source)
+        count = fields.integer(1, 10_000, optional=True).on("size", size) or 1
+        limits.check_memory("The numbers", (*nearest.shape, count), 8, "Use a smaller size")
+        found = correlated_normals(places, shifts[:, :2] / distance_m, nearest, count, source)
+        return found if size else found[..., 0]
+
+    @fields.checked_keywords
+    def realize(
+        self,
+        propagation: Propagation,
+        rng: Seed = None,
+        direction: str = "uplink",
+        *,
+        dtype: DTypeLike = np.complex128,
+        step_m: float | None = None,
+        remove_delay: bool = False,
+        remove_doppler: bool = False,
+    ) -> MovingChannel:
+        """Return the channel along the nodes' ways, whose gains, angles and delays follow them.
+
+        Clusters are drawn at places that are `step_m` apart, by default 32 wavelengths but a metre
+        at least. `remove_delay` and `remove_doppler` take out of each link those of the straight
+        line between its ends, as a receiver does that knows where its sender is.
+        """
+        fields.instance(Propagation).on("propagation", propagation)
+        removed = remove_delay, remove_doppler
+        return MovingChannel(self, propagation, rng, direction, dtype, step_m, removed)
 
     def network(
         self, propagation: Propagation, rng: Seed = None, direction: str = "uplink"
     ) -> "LayoutNetwork":
         """Return the `Network` that a propagation gives, in the "uplink" or the "downlink".
 
-        One seed gives both directions the same links.
+        One seed gives both directions the same links. With tracks, it is that of their beginning.
         """
         make: Callable[..., LayoutNetwork] = LayoutNetwork  # type checkers expect rows too
         return make(self, propagation, rng, direction)
@@ -197,10 +270,19 @@ class LayoutNetwork(Network):
         self.rows  # noqa: B018 - what is wrong shows now
 
     @derived_from_fields
+    def _standing(self) -> Layout:
+        """The layout, with plain nodes."""
+        own, ends = self.layout, (self.layout.stations, self.layout.users)
+        plain = not any(isinstance(end, Tracks) or end.follows_heading for end in ends)
+        return own if plain else own.at(own.start_s)
+
+    @derived_from_fields
     def drawn(self) -> Any:
         """The `LinkParameters` that the propagation returned, with all else that it put there."""
         name = f"{type(self.propagation).__name__}.propagate"
-        given = self.propagation.propagate(self.layout, streams.generator(self.rng, "propagation"))
+        given = self.propagation.propagate(
+            self._standing, streams.generator(self.rng, "propagation")
+        )
         if not isinstance(given, LinkParameters):
             raise ContractError(f"{name} returned {brief(given)}. Return LinkParameters(gain_db).")
         return given
@@ -211,7 +293,7 @@ class LayoutNetwork(Network):
         """The links of each station."""
         given = self.drawn
         with located(f"{type(self.propagation).__name__}.propagate"):
-            return Rows(packed_links(self.layout, given, self.uplink), len(self.layout.users))
+            return Rows(packed_links(self._standing, given, self.uplink), len(self.layout.users))
 
     def in_layout(self, direction: str) -> dict[str, tuple[str, ...]]:
         """Return where the layout has those parameters of a link that gains and phases rest on."""

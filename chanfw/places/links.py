@@ -117,7 +117,8 @@ def _about_centres(
     links = np.arange(len(phase_deg)).repeat(len(paths) // len(phase_deg))
     phases = phases - phase_deg[links]
     for name, end in ends.items():
-        if (angles := paths.angles_deg(name)) is not None and angles.shape[2] == 1:
+        angles = paths.angles_deg(name, near=True)
+        if angles is not None and angles.shape[2] == 1:
             phases -= 360 * end.lead(links, *angles[..., 0].T)
     return attrs.evolve(paths, phase_deg=phases)
 

@@ -12,11 +12,11 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def correlated_normals(
-    places: Array, shifts: Array, nearest: Array, rng: np.random.Generator
+    places: Array, shifts: Array, nearest: Array, count: int, rng: np.random.Generator
 ) -> Array:
-    """Return a unit normal field for each station, at the users' `places` (users, 2).
+    """Return `count` unit normal fields for each station, at the users' `places` (users, 2).
 
-    It correlates as exp(-separation), and moves with the station's copy: `nearest` (stations,
+    Each correlates as exp(-separation), and moves with the station's copy: `nearest` (stations,
     users) has the number of each link's among the `shifts`. The weights are Gaussian, so that
     each value is, whatever the wavenumbers.
     """
@@ -24,15 +24,15 @@ def correlated_normals(
     radii = np.sqrt((1 - stratified((_SINUSOIDS,), rng, shuffle=False)) ** -2 - 1) / (2 * np.pi)
     around = phasor(rng.random() + _GOLDEN * np.arange(_SINUSOIDS))
     waves = radii * np.stack([around.real, around.imag])
-    weights = complex_normal((len(nearest), _SINUSOIDS), rng=rng) * (2 / _SINUSOIDS) ** 0.5
-    found = np.empty(nearest.shape)
+    weights = complex_normal((len(nearest), count, _SINUSOIDS), rng=rng) * (2 / _SINUSOIDS) ** 0.5
+    found = np.empty((*nearest.shape, count))
     for users in blocks(len(places), 2048):
         turning = phasor(places[users] @ waves)
         for number in np.unique(nearest[:, users]):
             own = nearest[:, users] == number
             rows, columns = own.any(axis=1), own.any(axis=0)
             moved = weights[rows] * phasor(shifts[number] @ waves)
-            found[:, users][own] = (moved.view(float) @ turning[columns].view(float).T)[
-                own[rows][:, columns]
-            ]
+            sums = moved.reshape(-1, _SINUSOIDS).view(float) @ turning[columns].view(float).T
+            sums = sums.reshape(len(moved), count, -1).swapaxes(1, 2)
+            found[:, users][own] = sums[own[rows][:, columns]]
     return found

@@ -1,6 +1,5 @@
-"""Stations or users that have one kind of array, and the usual ways to place them."""
+"""Stations or users that have one kind of array, at rest or on their way."""
 
-import contextlib
 from typing import Any, ClassVar
 
 import attrs
@@ -10,28 +9,10 @@ from typing_extensions import override
 
 from chanfw import fields
 from chanfw.arrays.base import ArrayGeometry
-from chanfw.base import Array, ChanfwError, Component, array_like, brief, frozen, limits
-from chanfw.numerics import streams
-from chanfw.numerics.streams import Seed
-
-_LENGTH = fields.real(above=0)
-
-
-def _positions(name: str, given: Any) -> Array:
-    places = np.empty((0, 3))
-    with contextlib.suppress(TypeError, ValueError):  # what is no array of numbers is refused below
-        places = np.asarray(given).astype(float, casting="same_kind")
-    if places.ndim != 2 or places.shape[1] != 3:
-        raise ChanfwError(
-            f"{name} has shape {places.shape}. Give shape (n, 3): a row of x, y and z in metres "
-            "for each station or user."
-        )
-    for node in np.flatnonzero(~np.isfinite(places).all(axis=1)):
-        raise ChanfwError(
-            f"{name}[{node}] is {places[node]}. Give station or user {node} a finite place."
-        )
-    checked: Array = fields.array(2).on(name, given)
-    return checked
+from chanfw.base import Array, ChanfwError, Component, array_like, brief, frozen
+from chanfw.base.values import derived_from_fields
+from chanfw.places.courses import Course, check_speeds
+from chanfw.places.positions import checked_positions
 
 
 def _flags(name: str, given: Any) -> Array:
@@ -48,6 +29,7 @@ class Nodes(Component):
     Places are rows of (x, y, z) in metres, with z up. `bearing_deg` turns an array's broadside
     from +x towards +y, and `downtilt_deg` then lowers it, on top of the array's own mounting.
     `indoor` is for propagations that tell the two apart. Each option is one value, or one a node.
+    With `follows_heading` the bearing counts from the direction in which a node moves on the map.
 
     >>> import chanfw as cf
     >>> Nodes(cf.ULA(4), [[0, 0, 25]] * 3, bearing_deg=[30, 150, 270], downtilt_deg=6).downtilt_deg
@@ -58,7 +40,7 @@ class Nodes(Component):
 
     array: ArrayGeometry = attrs.field(validator=fields.instance(ArrayGeometry))
     positions_m: Array = attrs.field(
-        converter=array_like, validator=fields.Check(_positions), eq=fields.array_key
+        converter=array_like, validator=fields.Check(checked_positions), eq=fields.array_key
     )
     bearing_deg: Array = attrs.field(
         default=0.0, converter=array_like, validator=fields.array(None), eq=fields.array_key
@@ -75,6 +57,9 @@ class Nodes(Component):
     indoor: Array = attrs.field(
         default=False, converter=array_like, validator=fields.Check(_flags), eq=fields.array_key
     )
+    follows_heading: bool = attrs.field(
+        default=False, kw_only=True, validator=fields.instance(bool)
+    )
 
     def __attrs_post_init__(self) -> None:
         len(self.array)
@@ -85,7 +70,32 @@ class Nodes(Component):
                     f"Nodes.{name} has shape {given.shape}, but there are {len(self)} positions. "
                     f"Give {'(x, y, z)' if one else 'one value'} for all, or shape {whole}."
                 )
-            object.__setattr__(self, name, frozen(np.broadcast_to(given, whole).copy()))
+            if given.shape != whole:
+                object.__setattr__(self, name, frozen(np.broadcast_to(given, whole).copy()))
+        check_speeds("Nodes.velocity_mps", self.velocity_mps, "It is in m/s")
+
+    @staticmethod
+    def along(
+        array: ArrayGeometry, times_s: ArrayLike, positions_m: ArrayLike, **options: Any
+    ) -> "Tracks":
+        """Return nodes that pass `positions_m` (times, n, 3) at `times_s`. See `Tracks`."""
+        make: Any = Tracks  # type checkers expect positions_m too
+        return make(array, times_s=times_s, waypoints_m=positions_m, **options)  # type: ignore[no-any-return]
+
+    def course(self, time_s: float) -> Course:
+        """Return their way, if they are at `positions_m` at a time."""
+        return Course.straight(self.positions_m, self.velocity_mps, time_s)
+
+    def heights_m(self) -> Array:
+        """Return each node's least and greatest height: shape (2, n)."""
+        rising = self.velocity_mps[:, 2] != 0
+        return np.where(rising, [[-np.inf], [np.inf]], self.positions_m[:, 2])
+
+    def placed(self, course: Course, times_s: Array) -> "Nodes":
+        """Return plain nodes, each as it stands on that way at its own time."""
+        places, velocities, headings = course.states(np.arange(len(self)), times_s)
+        bearings = self.bearing_deg + headings * self.follows_heading
+        return Nodes(self.array, places, bearings, self.downtilt_deg, velocities, self.indoor)
 
     def __len__(self) -> int:
         """Return the number of nodes."""
@@ -96,75 +106,75 @@ class Nodes(Component):
         """Return the arguments that would make them again, with one value where all share it."""
         own = super().parameters()
         for name in ("bearing_deg", "downtilt_deg", "velocity_mps", "indoor"):
-            if (own[name] == own[name][0]).all():
+            if name in own and (own[name] == own[name][0]).all():
                 own[name] = own[name][0].tolist()
         return own
 
 
-def _sides(name: str, given: Any) -> Array:
-    sides: Array = np.array(fields.sequence(_LENGTH).on(name, given if np.ndim(given) else [given]))
-    if len(sides) > 2:
-        raise ChanfwError(
-            f"{name} is {brief(given)}. Give one length, or two: along x and along y."
-        )
-    return np.broadcast_to(sides, 2)
+def _without_places(cls: type, found: list[Any]) -> list[Any]:
+    return [field for field in found if field.name not in ("positions_m", "velocity_mps")]
 
 
-def grid_positions(rows: int, columns: int, spacing_m: ArrayLike, height_m: float = 0.0) -> Array:
-    """Return the centres of rows × columns cells, row by row, in an area about the origin.
+@attrs.frozen(field_transformer=_without_places)
+class Tracks(Nodes):
+    """Nodes that pass `waypoints_m` (times, n, 3) at rising `times_s`. `Nodes.along` makes them.
 
-    `spacing_m` is one length, or that along x and that along y.
+    They go straight from one waypoint to the next, or with `smooth` along a cubic spline. Their
+    `positions_m` and `velocity_mps` are those at the first.
 
-    >>> grid_positions(1, 2, 100, height_m=25)
-    array([[-50.,   0.,  25.],
-           [ 50.,   0.,  25.]])
+    >>> import chanfw as cf
+    >>> Nodes.along(cf.ULA(1), [0, 10], [[[0, 0, 1.5]], [[30, 40, 1.5]]]).velocity_mps
+    array([[3., 4., 0.]])
     """
-    counts = [fields.integer(1).on(name, n) for name, n in (("columns", columns), ("rows", rows))]
-    limits.check_memory("The positions", (*counts, 3), 24, "Use fewer rows or columns")
-    steps = _sides("spacing_m", spacing_m)
-    x, y = np.meshgrid(
-        *(step * (np.arange(n) - (n - 1) / 2) for step, n in zip(steps, counts, strict=True))
+
+    times_s: Array = attrs.field(
+        kw_only=True, converter=array_like, validator=fields.array(1), eq=fields.array_key
     )
-    return np.column_stack(
-        [x.ravel(), y.ravel(), np.full(x.size, fields.real().on("height_m", height_m))]
+    waypoints_m: Array = attrs.field(
+        kw_only=True, converter=array_like, validator=fields.array(None), eq=fields.array_key
     )
+    smooth: bool = attrs.field(default=False, kw_only=True, validator=fields.instance(bool))
 
+    @override
+    def __attrs_post_init__(self) -> None:
+        times, shape = self.times_s, self.waypoints_m.shape
+        if len(times) < 2 or len(shape) != 3 or shape[::2] != (len(times), 3):
+            raise ChanfwError(
+                f"The waypoints have shape {shape}, for {len(times)} times_s. Give two times or "
+                "more, and shape (times, n, 3). For one node, that is positions_m[:, None]."
+            )
+        for index in np.flatnonzero(np.diff(times) <= 0) + 1:
+            raise ChanfwError(
+                f"times_s[{index}] is {times[index]:g}, after {times[index - 1]:g}. Give times "
+                "that rise. A node waits if two waypoints are at one place."
+            )
+        chords = np.diff(self.waypoints_m, axis=0) / np.diff(times)[:, None, None]
+        for velocities in (chords, self._course.terms[-2]):
+            check_speeds("The track", velocities, "Give times in seconds and places in metres")
+        super().__attrs_post_init__()
 
-def random_positions(
-    count: int,
-    size_m: ArrayLike,
-    height_m: float = 0.0,
-    *,
-    around_m: ArrayLike | None = None,
-    min_distance_m: float = 0.0,
-    rng: Seed = None,
-) -> Array:
-    """Return `count` places that are uniform in a square, or a rectangle, about the origin.
+    @derived_from_fields
+    def _course(self) -> Course:
+        return Course.through(self.times_s, self.waypoints_m, self.smooth)
 
-    With places `around_m`, such as the stations', each of those gets an area and `count` places of
-    its own, one after the other. None is nearer to its centre than `min_distance_m` on the map.
+    @property
+    @override
+    def positions_m(self) -> Array:
+        """The first waypoints."""
+        return self.waypoints_m[0]  # type: ignore[no-any-return]
 
-    >>> random_positions(10, 250, around_m=grid_positions(4, 4, 250), min_distance_m=35).shape
-    (160, 3)
-    """
-    count, sides = fields.integer(1).on("count", count), _sides("size_m", size_m)
-    centres = np.zeros((1, 3)) if around_m is None else _positions("around_m", around_m)
-    limits.check_memory("The positions", (len(centres), count, 3), 24, "Use a smaller count")
-    room = fields.real(0, sides.max() / 2, hint="That is half of size_m.")
-    least, source = room.on("min_distance_m", min_distance_m), streams.generator(rng, "places")
-    places = np.full((len(centres) * count, 3), fields.real().on("height_m", height_m))
-    left = np.arange(len(places))
-    while len(left):
-        places[left, :2] = sides * source.uniform(-0.5, 0.5, (len(left), 2))
-        left = left[np.hypot(*places[left, :2].T) < least]
-    places[:, :2] += centres[:, :2].repeat(count, axis=0)
-    return places
+    @property
+    @override
+    def velocity_mps(self) -> Array:
+        """The velocities there."""
+        return frozen(self._course.terms[-2, 0])
 
+    @override
+    def course(self, time_s: float) -> Course:
+        """Return their way, which has its own times."""
+        return self._course
 
-def rectangular_wrap(size_m: ArrayLike) -> Array:
-    """Return the `wrap_m` that joins the opposite edges of a square, or of a rectangle.
-
-    >>> rectangular_wrap(1000).shape
-    (9, 2)
-    """
-    return grid_positions(3, 3, _sides("size_m", size_m))[:, :2]
+    @override
+    def heights_m(self) -> Array:
+        """Return each node's least and greatest height: shape (2, n)."""
+        return np.array([own(self.waypoints_m[..., 2], axis=0) for own in (np.min, np.max)])

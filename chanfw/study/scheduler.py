@@ -3,15 +3,14 @@
 import contextlib
 import queue
 import signal
-import sys
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any
 
 from chanfw.base import warn
+from chanfw.base.progress import progress_bar
 from chanfw.study.batches import Batch, Report, process
 from chanfw.study.job import Job
 from chanfw.study.task import Task
@@ -19,25 +18,6 @@ from chanfw.study.workers import Workers, explained, workers
 
 _LARGE = 32  # antennas, from which threads gain on set-ups; smaller ones hold the interpreter
 _BATCH_S = 0.2
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
-@contextlib.contextmanager
-def _progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], object]]:
-    if shown is None:
-        shown = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
-    if not shown:
-        yield lambda _: None
-        return
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a notebook without widgets gets the text bar
-        from tqdm.auto import tqdm
-    with tqdm(total=total, unit=" trials", unit_scale=True, leave=False) as bar:
-        yield bar.update
 
 
 @contextlib.contextmanager
@@ -67,7 +47,10 @@ def run_jobs(
     after_step: Callable[[], None],
 ) -> None:
     """Run jobs to their end. `speculative` says that a job may stop before its last trial."""
-    with workers(executor) as crew, _progress_bar(len(jobs) * trials, progress) as advance:
+    with (
+        workers(executor) as crew,
+        progress_bar(" trials", len(jobs) * trials, progress) as advance,
+    ):
         large = max(getattr(jobs[-1].setup.link, "shape", [0])) >= _LARGE
         fewest = 8 * crew.size if executor is None else max(2, min(crew.size, 8))
         if len(jobs) >= fewest and (large or executor is not None):

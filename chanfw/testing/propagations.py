@@ -32,8 +32,8 @@ def _seen(propagation: Propagation, layout: Layout, seed: int) -> Array:
 
 
 def behaviour(propagation: Propagation, seed: int) -> Array:
-    """Return all that it says of a small layout, also at 60 GHz if it takes that carrier."""
-    found = [_seen(propagation, _layout(), seed)]
+    """Return all that it says of a small layout, also later, and at 60 GHz if it takes that."""
+    found = [_seen(propagation, own, seed) for own in (_layout(), _layout().at(1))]
     with contextlib.suppress(ChanfwError):
         found.append(_seen(propagation, _layout().replace(carrier_hz=60e9), seed))
     return joined(*found)
@@ -61,4 +61,19 @@ def follows_the_nearest_copy(subject: Subject) -> None:
     )
 
 
-CHECKS = (links_are_sound, follows_the_nearest_copy)
+@quietly()
+def consistent_if_it_says_so(subject: Subject) -> None:
+    """If it is `spatially_consistent`, a user's links depend on its place alone."""
+    if subject.component.spatially_consistent:
+        alone = _layout().replace(users=Nodes(ULA(2), _USERS[1:2], bearing_deg=40))
+        every, one = (own.network(subject.component, 1) for own in (_layout(), alone))
+        found = [
+            joined(
+                own.gain_db[:, user], own.link(1, user).tap_powers, 1e6 * own.link(1, user).delays_s
+            )
+            for own, user in ((one, 0), (every, 1))
+        ]
+        agree("For a user alone, the output", found[0], found[1], 1e-6, "among others it is")
+
+
+CHECKS = (links_are_sound, follows_the_nearest_copy, consistent_if_it_says_so)

@@ -10,16 +10,33 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from chanfw_standards.profiles import tables
-from chanfw_standards.system.sites import Array
+from chanfw_standards.system.sites import Array, Sites
 
 Table = dict[str, Any]
 RAYS = 20
 
 
-def delays_s(table: Table, spread_s: Array, rng: np.random.Generator) -> Array:
-    """Step 5: draw rising delays, before the first is moved to 0."""
-    drawn = rng.standard_exponential((len(spread_s), table["clusters"]))
-    return np.asarray(table["delay_scaling"] * spread_s * np.sort(drawn))
+def chances(sites: Sites, count: int, distance_m: float, links: Array, seed: int) -> Array:
+    """Draw for the mask of `links` what is random in each cluster: shape (5, 2, links, clusters).
+
+    The first pair is for the delay, by which they are sorted, and for the power. Each angle then
+    has a unit normal number and a sign. With spatial consistency a site's signs are the same
+    everywhere, so that no cluster jumps to the other side.
+    """
+    rng = np.random.default_rng(seed)
+    normals = sites.normals(distance_m, rng, 6 * count, links.any(axis=0))[links]
+    signs = rng.random((sites.shape[0], 1 if sites.consistent else sites.shape[1], 4 * count)) < 0.5
+    signs = np.broadcast_to(2 * signs - 1, (*sites.shape, 4 * count))[links]
+    both = np.hstack([normals, signs]).reshape(-1, 10, count)[:, [0, 1, 2, 6, 3, 7, 4, 8, 5, 9]]
+    both = np.take_along_axis(both, np.argsort(both[:, :1]), 2)
+    return both.swapaxes(0, 1).reshape(5, 2, -1, count)
+
+
+def delays_s(table: Table, spread_s: Array, normals: Array) -> Array:
+    """Step 5: return exponential delays, before the first is moved to 0."""
+    from scipy import special
+
+    return np.asarray(-table["delay_scaling"] * spread_s * special.log_ndtr(-normals))
 
 
 def stretched(delays: Array, k_db: Array | None) -> Array:
@@ -27,9 +44,9 @@ def stretched(delays: Array, k_db: Array | None) -> Array:
     return delays if k_db is None else delays / polyval(k_db, [0.7705, -0.0433, 2e-4, 1.7e-5])
 
 
-def powers(table: Table, delays: Array, spread_s: Array, rng: np.random.Generator) -> Array:
+def powers(table: Table, delays: Array, spread_s: Array, normals: Array) -> Array:
     """Step 6: draw powers that fall with the delay, and add up to 1."""
-    shadowing = table["cluster_shadowing_db"] * rng.standard_normal(delays.shape)
+    shadowing = table["cluster_shadowing_db"] * normals
     found = np.exp(-delays / spread_s * (1 - 1 / table["delay_scaling"])) * 10 ** (-shadowing / 10)
     return np.asarray(found / found.sum(axis=1, keepdims=True))
 
@@ -47,30 +64,29 @@ def depths(power: Array, k_db: Array | None) -> Array:
     return np.asarray(np.log(power.max(axis=1, keepdims=True) / power))
 
 
-def _scattered(sizes: Array, spread: Array, k_db: Array | None, rng: np.random.Generator) -> Array:
+def _scattered(sizes: Array, spread: Array, k_db: Array | None, chance: Array) -> Array:
     """(7.5-11) and (7.5-12): give angles a sign and a jitter. A line of sight anchors the first."""
-    signs = 2 * rng.integers(2, size=sizes.shape) - 1
-    angles: Array = signs * sizes + spread / 7 * rng.standard_normal(sizes.shape)
+    angles: Array = chance[1] * sizes + spread / 7 * chance[0]
     return angles if k_db is None else angles - angles[:, :1]
 
 
 def azimuths_deg(
-    depth: Array, spread: Array, centre: Array, k_db: Array | None, rng: np.random.Generator
+    depth: Array, spread: Array, centre: Array, k_db: Array | None, chance: Array
 ) -> Array:
     """Step 7: draw azimuths with a Gaussian profile, (7.5-9)."""
     scaling = tables("system")["angle_scaling"][str(depth.shape[1])][0]
     scaling *= 1 if k_db is None else polyval(k_db, [1.1035, -0.028, -0.002, 1e-4])
-    angles = _scattered(2 * spread / 1.4 * np.sqrt(depth) / scaling, spread, k_db, rng)
+    angles = _scattered(2 * spread / 1.4 * np.sqrt(depth) / scaling, spread, k_db, chance)
     return np.asarray((centre + angles + 180) % 360 - 180)
 
 
 def zeniths_deg(
-    depth: Array, spread: Array, centre: Array, k_db: Array | None, rng: np.random.Generator
+    depth: Array, spread: Array, centre: Array, k_db: Array | None, chance: Array
 ) -> Array:
     """Step 7: draw zenith angles with a Laplacian profile, (7.5-14). They turn back at a pole."""
     scaling = tables("system")["angle_scaling"][str(depth.shape[1])][1]
     scaling *= 1 if k_db is None else polyval(k_db, [1.3086, 0.0339, -0.0077, 2e-4])
-    angles = _scattered(spread * depth / scaling, spread, k_db, rng)
+    angles = _scattered(spread * depth / scaling, spread, k_db, chance)
     return np.asarray(abs((centre + angles + 180) % 360 - 180))
 
 

@@ -109,6 +109,12 @@ class InF(SystemModel):
         return [own or usual for own, usual in zip(given, _CLUTTER[self.kind[0]], strict=True)]
 
     @override
+    def _alike_m(self, what: str) -> float:
+        if what != "state":
+            return super()._alike_m(what)
+        return 1 if self.kind == "HH" else self._clutter[1] / 2
+
+    @override
     def _ranges(self, sites: Sites, los: Array) -> Iterator[Range]:
         yield "the carrier", sites.ghz, 0.5, 100, "GHz"
         yield "the distance", sites.distance_m, 1, 600, "m"

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-import chanfw as cf
-from chanfw_standards.system.sites import Array
+from chanfw_standards.system.sites import Array, Sites
 
 NAMES = {
     "SF": "shadow_fading_db",
@@ -20,18 +19,13 @@ NAMES = {
 _WIDEST_DEG = {"ASD": 104, "ASA": 104, "ZSD": 52, "ZSA": 52}
 
 
-def correlated(
-    table: dict[str, Any], layout: cf.Layout, users: Array, seed: int
-) -> dict[str, Array]:
+def correlated(table: dict[str, Any], sites: Sites, users: Array, seed: int) -> dict[str, Array]:
     """Draw a unit normal map for each parameter of one state, correlated as in Table 7.5-6.
 
     It is 0 but for the mask of `users`.
     """
     names, rng = list(table["distance_m"]), np.random.default_rng(seed)
-    places, maps = layout.users.positions_m[users], np.zeros((len(names), *layout.distance_m.shape))
-    layout = layout.replace(users=cf.Nodes(layout.users.array, places))
-    for own, distance_m in zip(maps, table["distance_m"].values(), strict=True):
-        own[:, users] = layout.correlated_normals(distance_m, rng, floors=places[:, 2] // 3)
+    maps = [sites.maps(own, rng, users=users)[..., 0] for own in table["distance_m"].values()]
     matrix = np.eye(len(names))
     for pair, value in table["correlations"].items():
         first, second = map(names.index, pair.split("_"))

@@ -10,10 +10,9 @@ LIGHT = 3e8  # m/s, as the standard has it
 
 def indoor_distance_m(sites: Sites, model: str | None, most_m: float, seed: int) -> Array:
     """7.4.3.1: draw how much of each link's distance would lie inside a building."""
-    rng = np.random.default_rng(seed)
-    if model == "legacy":
-        return rng.uniform(0, most_m, sites.shape)
-    return np.broadcast_to(rng.uniform(0, most_m, (sites.shape[1], 2)).min(axis=1), sites.shape)
+    apart_m, legacy = tables("system")["consistency"]["indoors"]["distance"], model == "legacy"
+    shares = sites.uniform(apart_m, seed) if legacy else sites.uniform(apart_m, seed, 2, sites=1)
+    return np.broadcast_to(most_m * shares.min(axis=0), sites.shape)
 
 
 def shell_db(model: str, version: str, ghz: float, normals: Array) -> Array:

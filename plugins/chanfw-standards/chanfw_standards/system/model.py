@@ -86,6 +86,7 @@ class SystemModel(cf.Propagation):
     path_loss: bool = attrs.field(default=True, validator=_SWITCH)
     oxygen: bool = attrs.field(default=True, validator=_SWITCH)
     fast_fading: bool = attrs.field(default=True, validator=_SWITCH)
+    spatial_consistency: bool = attrs.field(default=False, validator=_SWITCH)
     shadow_fading_db: Any = attrs.field(default=None, **_fixed(cf.fields.real(-100, 100)))
     k_factor_db: Any = attrs.field(default=None, **_fixed(cf.fields.real(-50, 50)))
     delay_spread_s: Any = attrs.field(
@@ -102,6 +103,17 @@ class SystemModel(cf.Propagation):
                 raise cf.ChanfwError(
                     f"{type(self).__name__} has a {name}, but {off} is false. Give just one."
                 )
+
+    @property
+    @override
+    def spatially_consistent(self) -> bool:
+        """Whether it has `spatial_consistency`, and nothing is fixed link by link."""
+        fixed = (getattr(self, name) for name in ("los", *large_scale.NAMES.values()))
+        return self.spatial_consistency and not any(map(np.ndim, fixed))
+
+    def _alike_m(self, what: str) -> float:
+        """Table 7.6.3.1-2: return the distance for the "state", or for the clusters of one."""
+        return float(tables("system")["consistency"][self.table][what])
 
     @abstractmethod
     def _los_probability(self, sites: Sites, outdoor_m: Array) -> Array:
@@ -148,7 +160,7 @@ class SystemModel(cf.Propagation):
         """Run step 4 as if some users' links were all in one state. Add the rays' spreads."""
         table, laws = self._table(state), self._laws(state, sites, los)
         found = {"k_factor_db": np.full(sites.shape, -np.inf)}
-        for short, normals in large_scale.correlated(table, sites.layout, users, seed).items():
+        for short, normals in large_scale.correlated(table, sites, users, seed).items():
             name = large_scale.NAMES[short]
             found[name] = self._given(name, sites, large_scale.scaled(short, normals, *laws[short]))
         (xpr, spread), (ds, slope) = table["xpr_db"], table["cluster_ds_ns"]
@@ -161,18 +173,18 @@ class SystemModel(cf.Propagation):
         return found | {name: np.broadcast_to(own, sites.shape) for name, own in within.items()}
 
     def _clusters(
-        self, state: str, ghz: float, links: dict[str, Array], seed: int
+        self, state: str, ghz: float, links: dict[str, Array], chances: Array
     ) -> dict[str, Array]:
         """Run steps 5 to 7 and 7.6.1 for the links of one state, which have a row each."""
-        table, rng = self._table(state), np.random.default_rng(seed)
+        table = self._table(state)
         k_db, spread_s = links["k_factor_db"] if state == "LOS" else None, links["delay_spread_s"]
-        delays = clusters.delays_s(table, spread_s, rng)
-        powers = clusters.powers(table, delays - delays[:, :1], spread_s, rng)
+        delays = clusters.delays_s(table, spread_s, chances[0, 0])
+        powers = clusters.powers(table, delays - delays[:, :1], spread_s, chances[0, 1])
         depth, powers = clusters.depths(powers, k_db), clusters.pruned(powers)
         found = {"delays_s": clusters.stretched(delays - delays[:, :1], k_db) * (powers > 0)}
-        for name, spread in zip(_OF_CLUSTERS[2:], _SPREADS, strict=True):
+        for name, spread, chance in zip(_OF_CLUSTERS[2:], _SPREADS, chances[1:], strict=True):
             draw = clusters.azimuths_deg if name[0] == "a" else clusters.zeniths_deg
-            found[name] = draw(depth, links[f"{spread}_deg"], links[name], k_db, rng)
+            found[name] = draw(depth, links[f"{spread}_deg"], links[name], k_db, chance)
         detour_m = losses.LIGHT * (delays if k_db is None else found["delays_s"])
         powers *= 10 ** (-self.oxygen * losses.oxygen_db(ghz, detour_m) / 10)
         left, direct = powers.sum(axis=1, keepdims=True), 10 ** (links["k_factor_db"] / 10)
@@ -191,12 +203,10 @@ class SystemModel(cf.Propagation):
         cf.fields.check_memory(
             "The links' clusters", layout.distance_m.shape, size, "Use fewer users"
         )
-        sites, seeds = Sites(layout), rng.integers(2**63, size=9).tolist()
+        sites, seeds = Sites(layout, self.spatial_consistency), rng.integers(2**63, size=9).tolist()
         indoor, inside_m, penetration_db = self._penetration(sites, seeds[0])
         chance = self._los_probability(sites, sites.horizontal_m - inside_m)
-        los = self._given(
-            "los", sites, np.random.default_rng(seeds[1]).random(sites.shape) < chance
-        )
+        los = self._given("los", sites, sites.uniform(self._alike_m("state"), seeds[1])[0] < chance)
         sites.warn_outside(type(self).__name__, self._ranges(sites, los))
         clear, blocked = self._path_loss_db(sites, np.random.default_rng(seeds[2]))
         path_loss_db = np.where(los, clear, np.maximum(clear, blocked)) * self.path_loss
@@ -214,7 +224,9 @@ class SystemModel(cf.Propagation):
         each = {n: np.zeros((*sites.shape, max(counts) * self.fast_fading)) for n in _OF_CLUSTERS}
         for state, own, _, seed in states if self.fast_fading else ():
             links = {name: values[own, None] for name, values in (found | centres).items()}
-            for name, values in self._clusters(state, sites.ghz, links, seed).items():
+            count, apart_m = self._table(state)["clusters"], self._alike_m(state)
+            chances = clusters.chances(sites, count, apart_m, own, seed)
+            for name, values in self._clusters(state, sites.ghz, links, chances).items():
                 target = each[name] if name in each else found[name][..., None]
                 target[own, : values.shape[1]] = values
         table = _cluster_table(found | each, sites.of_station) if self.fast_fading else None

@@ -10,6 +10,7 @@ from numpy import log10 as lg
 from typing_extensions import override
 
 import chanfw as cf
+from chanfw_standards.profiles import tables
 from chanfw_standards.system import losses
 from chanfw_standards.system.model import SystemModel
 from chanfw_standards.system.sites import Array, Range, Sites
@@ -36,7 +37,10 @@ class _Outdoor(SystemModel):
     def _penetration(self, sites: Sites, seed: int) -> tuple[Array, Array, Array]:
         indoor, rng = sites.layout.users.indoor, np.random.default_rng([seed, 1])
         inside_m = losses.indoor_distance_m(sites, self.penetration, self.deepest_m, seed) * indoor
-        normals, coin = rng.standard_normal((len(indoor), 2)).T
+        apart_m = tables("system")["consistency"]["indoors"]
+        normals, coin = (
+            sites.normals(apart_m[n], rng, sites=1)[0, :, 0] for n in ("wall", "building")
+        )
         loss_db = np.zeros(sites.shape)
 
         def shell(model: str) -> Array:
@@ -113,6 +117,8 @@ class UMa(_Urban):
         shadowing: Whether there is shadow fading. `path_loss` and `oxygen` are such switches too.
         version: The tables of V19.2, "19", or those of V16.1, "16".
         fast_fading: Whether there are clusters. Without them each link is one direct wave.
+        spatial_consistency: Whether the state and the clusters are functions of the user's place
+            (7.6.3.1), so that users who are near each other see nearly the same.
         penetration: The walls of indoor users: "low" or "high" loss, "mixed" for half of each,
             "legacy" for those of TR 36.873, or false for no loss.
         cars: Puts all other users into "plain" or "metallised" cars.
@@ -135,7 +141,7 @@ class UMa(_Urban):
 
     @override
     def _environment_m(self, sites: Sites, rng: np.random.Generator) -> Array:
-        which, storey = rng.random((2, *sites.shape))
+        which, storey = sites.uniform(self._alike_m("state"), rng, 2)
         low = which < 1 / (1 + _above_roofs(sites.horizontal_m, sites.user_m))
         choices = np.maximum((sites.user_m - 13.5) // 3 + 1, 1)
         return np.where(low, 1, 12 + 3 * np.floor(storey * choices))

@@ -16,7 +16,8 @@ Range = tuple[str, Array | float, Array | float, Array | float, str]
 class Sites:
     """Stations at one place are one site. The arrays have the shape (sites, users)."""
 
-    def __init__(self, layout: cf.Layout) -> None:
+    def __init__(self, layout: cf.Layout, consistent: bool) -> None:
+        self.consistent = consistent
         places = layout.stations.positions_m
         _, first, index = np.unique(places, True, True, axis=0)
         self._first = np.sort(first)
@@ -30,6 +31,39 @@ class Sites:
         """The height of the station."""
         self.user_m = np.broadcast_to(layout.users.positions_m[:, 2], self.shape)
         """The height of the user."""
+
+    def maps(
+        self, distance_m: float, rng: Any, size: int = 1, users: Any = slice(None), sites: int = 0
+    ) -> Array:
+        """Draw unit normal maps (sites, users, size), apart for each floor, at some of the users.
+
+        With a number of `sites`, they are for the first alone, and do not wrap around.
+        """
+        layout, places = self.layout, self.layout.users.positions_m[users]
+        changes: dict[str, Any] = {"users": cf.Nodes(layout.users.array, places)}
+        if sites:
+            first = cf.Nodes(layout.stations.array, layout.stations.positions_m[:sites])
+            changes |= {"stations": first, "wrap_m": None}
+        found = np.zeros((sites or self.shape[0], self.shape[1], size))
+        found[:, users] = layout.replace(**changes).correlated_normals(
+            distance_m, rng, floors=places[:, 2] // 3, size=size
+        )
+        return found
+
+    def normals(
+        self, distance_m: float, rng: Any, size: int = 1, users: Any = slice(None), sites: int = 0
+    ) -> Array:
+        """7.6.3.1: draw the same, but without spatial consistency independently for each link."""
+        if self.consistent:
+            return self.maps(distance_m, rng, size, users, sites)
+        shape = sites or self.shape[0], self.shape[1], size
+        return np.random.default_rng(rng).standard_normal(shape)
+
+    def uniform(self, distance_m: float, rng: Any, size: int = 1, sites: int = 0) -> Array:
+        """Draw such numbers between 0 and 1, with shape (size, sites, users)."""
+        from scipy import special
+
+        return np.moveaxis(special.ndtr(self.normals(distance_m, rng, size, sites=sites)), 2, 0)
 
     def shared(self, name: str, given: Any) -> Array:
         """Take one value, or one for each link, to the sites."""
