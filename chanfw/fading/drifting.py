@@ -24,8 +24,9 @@ from chanfw.numerics.phasors import harmonics, phasor
 _NODES = np.cos(np.pi * np.arange(10)[::-1] / 9)  # the ends are among them, so no jump is missed
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _TO_POWERS = np.linalg.solve(np.vander(_NODES, increasing=True), np.linalg.inv(_TO_SERIES))
-_TOLERANCE = 3e-5
+_TOLERANCE = 1e-4
 _LONGEST = 2**20  # samples in a stretch
+_SLOW = 2**-15  # turns a sample, of a shift that is cheaper to leave in the polynomial
 _LATE_S = 1e-3  # by which a cluster that appears may be later than all before it
 
 
@@ -49,7 +50,6 @@ class _Stretch(NamedTuple):
     length: int
     delay: int
     filters: Array
-    turns: float
     pace: float
 
 
@@ -89,20 +89,21 @@ class _Filter:
     def reset(self) -> None:
         self._line, self._length = _Line(self._tx, self._stream.fading.dtype), 2**12
         self._stretch: _Stretch | None = None
-        self._spectra: Array | None = None
+        self._spectra: dict[bool, Array] = {}
 
     @property
     def memory(self) -> int:
         return self._stretch.delay + self._stretch.filters.shape[3] if self._stretch else 0
 
-    def _fitted(self, first: int, length: int) -> tuple[_Stretch, float]:
-        """Return a stretch, and its error over the tolerance."""
+    def _sampled(self, first: int, length: int) -> tuple[_Stretch, float]:
+        """Return a stretch with the filters at its nodes, and the error that a fit may have."""
         from scipy import fft, special
 
         stream, places = self._stream, (_NODES + 1) / 2 * (length - 1)
         rate, half = stream.sample_rate_hz, stream.half
         seen = self._probe(stream.times_of(first + places))
         pace = (seen.turns[-1] - seen.turns[0]) / max(1, length - 1)
+        pace *= abs(pace) > _SLOW
         delays = (seen.delay_s[:, None] + seen.extra_s) * rate
         low = math.floor(delays.min() - stream.across)
         width = math.ceil(delays.max() + stream.across) - low + 2 * half + 1
@@ -110,36 +111,39 @@ class _Filter:
         limits.check_memory("The stream's filters", shape, 128, "Lower sample_rate_hz")
         # A sinc under a Gaussian window has a spectrum whose edge, about half the rate, is smooth.
         bins = np.arange(-(reach := math.ceil(width * (0.5 + stream.gap))), reach + 1)
-        rest = seen.turns - seen.turns[0] - pace * places
+        rest = seen.turns - np.rint(seen.turns[0]) - pace * places
         late = seen.delay_s * rate - low + half
         found = seen.response(bins / width * rate, rest[:, None] - late[:, None] * bins / width)
         edge = special.ndtr((0.5 - abs(bins / width)) * math.sqrt(2 * np.pi * half / stream.gap))
         spectra = np.zeros((len(places), 2 * width, *found.shape[2:]), found.dtype)
         spectra[:, bins] = found * edge[:, None, None]
         filters = np.moveaxis(fft.ifft(spectra[:, :width] + spectra[:, width:], axis=1), 1, 3)
-        series = _TO_SERIES @ filters.reshape(len(places), -1)
-        sizes = np.linalg.norm(series, axis=1)
-        sizes /= max(_TOLERANCE, 2e-14 * seen.wavelengths) * sizes.max() or 1
-        terms = 1 + np.flatnonzero(sizes > 1).max(initial=0)
-        powers = (_TO_POWERS[:terms, :terms] @ series[:terms])[::-1].astype(filters.dtype)
-        if abs(pace) > 0.5 and sizes[-2:].max() <= 1:
-            raise ChanfwError(
-                f"The Doppler shift reaches {abs(pace) * rate:.4g} Hz, above half of "
-                f"sample_rate_hz={rate:g}, so it would alias. Raise that, or set remove_doppler."
-            )
-        delay, powers = low + stream.delay_samples - half, powers.reshape(-1, *filters.shape[1:])
-        return _Stretch(first, length, delay, powers, seen.turns[0] % 1, pace), sizes[-2:].max()
+        tolerance = max(_TOLERANCE, 2e-14 * seen.wavelengths)  # rounding limits very long paths
+        delay = low + stream.delay_samples - half
+        return _Stretch(first, length, delay, filters, pace), tolerance
 
     def _next(self, first: int) -> _Stretch:
         """Fit the stretch that starts at a sample. It does not depend on the signal's blocks."""
         while True:
             length = min(self._length, self._stream.samples_left(first))
-            stretch, error = self._fitted(first, length)
+            stretch, tolerance = self._sampled(first, length)
+            series = _TO_SERIES @ stretch.filters.reshape(len(_NODES), -1)
+            sizes = np.linalg.norm(series, axis=1)
+            error = (sizes := sizes / (tolerance * sizes.max() or 1))[-2:].max()
             factor = min(4, max(0.1, 0.9 * max(error, 1e-9) ** (-1 / 8)))
             if error <= 1 or length == 1:
-                self._length = min(_LONGEST, math.ceil(max(length * factor, self._length / 2)))
-                return stretch
+                break
             self._length = max(1, int(length * min(factor, 0.6)))
+        self._length = min(_LONGEST, math.ceil(max(length * factor, self._length / 2)))
+        if abs(stretch.pace) > 0.5:
+            rate = self._stream.sample_rate_hz
+            raise ChanfwError(
+                f"The Doppler shift reaches {abs(stretch.pace) * rate:.4g} Hz, above half of "
+                f"sample_rate_hz={rate:g}, so it would alias. Raise that, or set remove_doppler."
+            )
+        terms, nodes = 1 + np.flatnonzero(sizes > 1).max(initial=0), stretch.filters
+        powers = (_TO_POWERS[:terms, :terms] @ series[:terms])[::-1].astype(nodes.dtype)
+        return stretch._replace(filters=powers.reshape(terms, *nodes.shape[1:]))
 
     @backend.with_twin
     def _filter(self, stretch: _Stretch, start: int, out: Array) -> None:
@@ -147,12 +151,12 @@ class _Filter:
         from scipy import fft
 
         width, compiled = stretch.filters.shape[3], backend.kernels()
-        length = 4 ** math.ceil(math.log(2.5 * width, 4))
-        if self._spectra is None:
-            self._spectra = fft.fft(stretch.filters, length)
-        spectra, pace = self._spectra, 2 / max(1, stretch.length - 1)
-        if compiled:
-            spectra = (spectra / length).take(compiled.fft_order(length), axis=3)
+        length = 4 ** math.ceil(math.log(1.8 * width, 4))
+        if (spectra := self._spectra.get(bool(compiled))) is None:
+            spectra = fft.fft(stretch.filters, length, norm="forward" if compiled else None)
+            spectra = spectra.take(compiled.fft_order(length), axis=3) if compiled else spectra
+            self._spectra[bool(compiled)] = spectra
+        pace = 2 / max(1, stretch.length - 1)
         signal = self._line.read(
             start - stretch.delay - width + 1, start - stretch.delay + len(out)
         )
@@ -167,15 +171,16 @@ class _Filter:
                 compiled.filter_stretch(own, spectra, pace * since - 1, pace, out[part])
             else:
                 _by_segments(own, spectra, pace * since - 1, pace, out[part])
-            if stretch.pace or stretch.turns:
+            if stretch.pace:
                 turning = harmonics(np.array([stretch.pace]), part.stop - part.start, out.dtype).T
-                turning *= phasor(np.array(stretch.turns + stretch.pace * since), out.dtype)
+                turning *= phasor(np.array(stretch.pace * since), out.dtype)
                 out[part] *= turning
 
         share = 16 * step * math.ceil(len(out) / (16 * step * thread_count()))
         most = share if compiled else step * (1 + 2**18 // spectra[:, :, 0].size)
         for_each(run, blocks(len(out), min(share, most)), parallel=out.size * self._tx > 2**15)
 
+    @backend.single_blas()
     def __call__(self, signal: Array, position: int, output: Array) -> None:
         """Take (1, samples, tx) from a position in the stream on, to (1, samples, rx)."""
         late = math.ceil(_LATE_S * self._stream.sample_rate_hz) + self._stream.delay_samples
@@ -183,7 +188,7 @@ class _Filter:
         start, end = position, position + signal.shape[1]
         while start < end:
             if not self._stretch or start >= self._stretch.first + self._stretch.length:
-                self._stretch, self._spectra = self._next(start), None
+                self._stretch, self._spectra = self._next(start), {}
             stop = min(end, self._stretch.first + self._stretch.length)
             self._filter(self._stretch, start, output[0, start - position : stop - position])
             start = stop

@@ -18,6 +18,7 @@ GROUPS = (
     "many_links",
     "networks",
     "system_level",
+    "motion",
     "large",
     "wideband",
     "tables",

@@ -160,3 +160,12 @@ def test_the_urban_macrocell(tmp_path, monkeypatch):
     names = shortened("urban_macrocell", '"UMa", 19', '"UMa", 1')
     alone = names["snr_db"] - cf.coupling_loss_db(names["network"]).min(axis=0)
     assert 0 < names["results"].value() < np.log2(1 + 32 * 10 ** (alone / 10)).sum()
+
+
+@pytest.mark.peers
+def test_the_data_set(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(EXAMPLES / "channel_data_set.py"), run_name="__main__")
+    channels, places = names["channels"].numpy(), names["places"].numpy()
+    expected = names["moving"].frequency_response((places[:, 1] + 100) / 10, names["BAND_HZ"])
+    assert_close(channels / abs(expected).max(), expected / abs(expected).max(), 1e-5)

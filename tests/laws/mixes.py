@@ -138,7 +138,7 @@ def traced(link, rng):
     """Return it with one direction at each end, and a phase, for each cluster."""
     clusters = [
         cluster.replace(
-            departure=cf.Discrete([rng.uniform(-70, 70)]),
+            departure=cf.Discrete([rng.uniform(-70, 70)]).at_distance(9 if link.near else np.inf),
             arrival=cf.Discrete([rng.uniform(-70, 70)], None, [rng.uniform(-20, 20)]),
             phase_deg=rng.uniform(-180, 180),
         )

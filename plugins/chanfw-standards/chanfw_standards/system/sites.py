@@ -37,13 +37,13 @@ class Sites:
     ) -> Array:
         """Draw unit normal maps (sites, users, size), apart for each floor, at some of the users.
 
-        With a number of `sites`, they are for the first alone, and do not wrap around.
+        With a number of `sites`, they are for so many alone.
         """
         layout, places = self.layout, self.layout.users.positions_m[users]
         changes: dict[str, Any] = {"users": cf.Nodes(layout.users.array, places)}
         if sites:
             first = cf.Nodes(layout.stations.array, layout.stations.positions_m[:sites])
-            changes |= {"stations": first, "wrap_m": None}
+            changes["stations"] = first
         found = np.zeros((sites or self.shape[0], self.shape[1], size))
         found[:, users] = layout.replace(**changes).correlated_normals(
             distance_m, rng, floors=places[:, 2] // 3, size=size
