@@ -217,7 +217,7 @@ class DriftingStream(Stream):
     def __init__(
         self, way: tuple[Callable[..., Probe], Mapping[Any, Any], float, float], *others: Any
     ) -> None:
-        self._way = way
+        self._way, self._flushing = way, False
         super().__init__(*others)
 
     @override
@@ -244,8 +244,17 @@ class DriftingStream(Stream):
         return int(left[left > 0].min(initial=_LONGEST))
 
     @override
+    def flush(self) -> Array:
+        """Feed zeros until the filter is empty. Nodes whose tracks end meanwhile stand still."""
+        self._flushing = True
+        try:
+            return super().flush()
+        finally:
+            self._flushing = False
+
+    @override
     def _check(self, signal: Array) -> None:
         last_s = self.time_s + (signal.shape[1] - 1 - self.delay_samples) / self.sample_rate_hz
-        if last_s > self._start_s:
+        if last_s > self._start_s and not self._flushing:
             self.fading.layout.checked_times("The block's last time", np.array([last_s]))
         super()._check(signal)

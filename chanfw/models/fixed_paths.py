@@ -120,7 +120,7 @@ def _directions(table: LinkTable, end: EndTable, views: list[Steering]) -> Array
         _refuse("a Doppler spectrum", "Give the direction of the motion instead")
     if end.angles is not None and end.angles.shape[2] == 1:
         return unit_vectors(*end.angles.swapaxes(0, 1))
-    if table.near and (found := _near_directions(end, views)) is not None:
+    if (found := _near_directions(end, views)) is not None:
         return found
     del views[1:]
     point = len(end.steering) == 1 and end.steering.plain and not end.steering.reach

@@ -137,7 +137,7 @@ def test_the_wheel_runs_a_study_with_no_extras(env):
     )
 
 
-@pytest.mark.parametrize(("name", "count"), [("chanfw-mine", 8), ("chanfw-loss", 7)])
+@pytest.mark.parametrize(("name", "count"), [("chanfw-mine", 8), ("chanfw-loss", 8)])
 def test_the_scaffold_passes_its_own_tests(env, name, count):
     done = env.run("python", "-m", "pytest", "-q", name)
     assert done.returncode == 0 and f"{count} passed" in done.stdout, done.stdout

@@ -259,6 +259,12 @@ def test_a_stream_is_the_frequency_response_also_round_a_corner(scene, start_s, 
     assert_stretches(moving, 4e6, 20_000, start_s, band, [5000], **options)
 
 
+def test_a_stream_can_be_flushed_at_the_end_of_its_track():
+    stream = WALK.realize(cf.FreeSpace()).stream(1e4, start_s=13.9)
+    heard = np.concatenate([stream(np.ones((1000, 1))), stream.flush()])
+    assert abs(heard[990 + stream.delay_samples]).min() > 1e-5 > 1e3 * abs(heard[-1]).max()
+
+
 def test_a_data_set(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("chanfw.io.realisations._BLOCK", 50)
     moving = cf.Layout(MAST, cf.Nodes.along(ONE, TIMES, WAY)).realize(LOCAL, 1)

@@ -230,7 +230,15 @@ class OnTheMap(cf.Propagation):
         return cf.LinkParameters(-20 * np.log10(layout.horizontal_m + 1e-20))
 
 
+class ByNumber(cf.Propagation):
+    spatially_consistent = True
+
+    def propagate(self, layout, rng):
+        return cf.LinkParameters(rng.normal(-80, 5, layout.distance_m.shape))
+
+
 FAULTS = [
+    (ByNumber(), "consistent-if-it-says-so", "For a user alone"),
     (Absolute(), "follows-the-nearest-copy", r"is -7\d.*, but without it is -3\d"),
     (OnTheMap(), "links-are-sound", "gain_db of station 0 and user 0 is 400"),
     (ConjugateMoments(), "networks-match-links", "but the link alone has"),
