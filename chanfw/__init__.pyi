@@ -89,6 +89,7 @@ from .metrics.distances import (
 from .metrics.diversity import DiversityGain as DiversityGain
 from .metrics.draws import Draws as Draws
 from .metrics.eigenvalues import DegreesOfFreedom as DegreesOfFreedom, Eigenvalue as Eigenvalue
+from .metrics.error_rate import BitErrorRate as BitErrorRate
 from .metrics.estimation_error import EstimationError as EstimationError
 from .metrics.maximum_ratio import (
     mrc_diversity_gain_db as mrc_diversity_gain_db,
@@ -120,6 +121,7 @@ from .models.replay import Replay as Replay
 from .models.rician import Rician as Rician
 from .models.saleh_valenzuela import SalehValenzuela as SalehValenzuela
 from .models.separable import Separable as Separable
+from .models.unit_power import UnitPower as UnitPower
 from .models.virtual import Virtual as Virtual
 from .models.weichselberger import Weichselberger as Weichselberger
 from .numerics.ranges import SPEED_OF_LIGHT as SPEED_OF_LIGHT
@@ -177,6 +179,7 @@ from .spectra.uniform import Uniform as Uniform
 from .spectra.von_mises import VonMises as VonMises
 from .spectra.von_mises_fisher import VonMisesFisher as VonMisesFisher
 from .study.design import maximise as maximise, smallest_spacing as smallest_spacing
+from .study.positions import optimise_positions as optimise_positions
 from .study.scenario import Interrupted as Interrupted, Results as Results, Scenario as Scenario
 
 __version__: str

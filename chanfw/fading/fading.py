@@ -239,7 +239,8 @@ class Fading:
         """Return a filter that takes a signal through this channel, block after block.
 
         With `snr_db`, each receive antenna gets white noise of power `signal_power / snr`, where
-        `signal_power` is that of all transmit antennas together. `rng` seeds the noise. Delays
+        `signal_power` is that of all transmit antennas together, before any gain or pattern. For
+        the SNR at the receiver, wrap the model in `UnitPower`. `rng` seeds the noise. Delays
         between samples are right over `bandwidth_hz`, by default 80% of the sample rate.
         """
         return Stream(self, sample_rate_hz, snr_db, signal_power, start_s, rng, bandwidth_hz)

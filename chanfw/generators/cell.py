@@ -141,10 +141,18 @@ class PreparedCell(PreparedModel):
 
     @override
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return self.tap_covariance_between(index, lag_s, 0, 0)
+
+    @override
+    def tap_covariance_between(
+        self, index: int, lag_s: float, first_hz: float, second_hz: float
+    ) -> Array:
         total = self._nothing(lag_s)
         for user, member in enumerate(self._members):
             for own in np.flatnonzero(member.delays_s == self.delays_s[index]).tolist():
-                total[self._entries(user)] += member.tap_covariance(own, lag_s)
+                total[self._entries(user)] += member.tap_covariance_between(
+                    own, lag_s, first_hz, second_hz
+                )
         return total
 
     @override

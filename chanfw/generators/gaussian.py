@@ -188,6 +188,15 @@ class PreparedGaussian(PreparedModel):
         return total * self.doppler(index).autocorrelation(lag_s) if moved else total
 
     @override
+    def tap_autocovariance(self, index: int, lags_s: Array) -> Array:
+        if type(self).tap_covariance is not PreparedGaussian.tap_covariance:
+            return super().tap_autocovariance(index, lags_s)
+        power = sum(mixer.modes.power for own, mixer in self._terms if own == index)
+        lags = lags_s.tolist() if self.link.moving else [0] * len(lags_s)
+        decays = [self.doppler(index).autocorrelation(lag) if lag else 1 for lag in lags]
+        return np.asarray(power / math.prod(self.shape) * np.array(decays, complex))
+
+    @override
     def realize(self, size: int, rng: np.random.Generator, dtype: DTypeLike) -> Fading:
         moving, processes = self.link.moving, sum(mixer.amplitude.size for _, mixer in self._terms)
         check_realization(

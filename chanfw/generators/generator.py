@@ -2,13 +2,15 @@
 
 import contextlib
 import functools
+import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
@@ -21,11 +23,12 @@ from chanfw.base import (
     brief,
     one_call,
     supplies,
+    warn,
 )
 from chanfw.base.limits import room_for
 from chanfw.base.members import guard_member, supplier, withdraw
 from chanfw.fading.fading import Fading, fading_of
-from chanfw.generators import lists
+from chanfw.generators import covariances, lists
 from chanfw.generators.cell import PreparedCell
 from chanfw.generators.guard import ROUTES, restored, simplified
 from chanfw.generators.guessed.from_draws import Drawn, checked_draw
@@ -57,10 +60,20 @@ def is_list(given: object) -> bool:
     return hasattr(given, "__iter__") and not isinstance(given, str | dict | Link | LinkGrid | type)
 
 
+def _asks_for_more(method: Callable[..., Any], given: Sequence[Any], options: Any) -> bool:
+    """Tell whether a call of a plugin's own `covariance` has many lags, or an offset."""
+    offset = "offset_hz" in options or len(given) > 1
+    if offset:  # unless the method has a parameter of its own for it
+        names = list(inspect.signature(method).parameters)
+        offset = "offset_hz" not in names if "offset_hz" in options else len(names) < 3
+    return offset or hasattr(given[0] if given else options.get("lag_s"), "__len__")
+
+
 def _guard(model: Any, route: str, method: Callable[..., Any], *given: Any, **options: Any) -> Any:
     """Call a subclass's own method on one link with no gain, and do the rest around it."""
     link, given = (given[0], given[1:]) if given else (options.pop("link", None), ())
-    if isinstance(link, LinkGrid) or is_list(link):
+    beyond = route == "covariance" and _asks_for_more(method, given, options)
+    if beyond or isinstance(link, LinkGrid) or is_list(link):
         general = (
             PreparedGenerator.draw if route == "draw" else getattr(ChannelGenerator, route, prepare)
         )
@@ -175,12 +188,33 @@ class ChannelGenerator(Component, ABC):
             for_each(fill, sample_parts(size, link.shape))
         return channels
 
-    def covariance(self, link: Links, lag_s: float = 0) -> Array:
-        """Return E[vec H(t) · vec H(t + lag)ᴴ], with columns stacked; a stack for a list of links.
+    def covariance(self, link: Links, lag_s: ArrayLike = 0, offset_hz: ArrayLike = 0) -> Array:
+        """Return E[vec H(t, f) · vec H(t + lag, f + offset)ᴴ] at t = f = 0, with columns stacked.
 
-        Unless a generator supplies it, it is estimated from 100,000 draws with a fixed seed.
+        A list of links, and then arrays of lags and offsets, add leading axes. A generator may
+        supply it for one link and one lag. Otherwise it is estimated from 100,000 draws.
         """
-        return _covariance(self, link, lag_s, lambda one: _prepared(self, one, "covariance"))
+        return _covariance(
+            self, link, lag_s, offset_hz, lambda one: _prepared(self, one, "covariance")
+        )
+
+    def time_covariance(self, link: Links, times_s: ArrayLike) -> Array:
+        """Return R[m, n] = E[H(t_m) conj H(t_n)], the mean over the ports, for an estimator.
+
+        It holds the gain, the patterns and the line of sight. A list of links adds a leading axis.
+        """
+        times = fields.array(1).on("times_s", times_s)
+
+        def one(own: Link) -> Array:
+            whole = functools.partial(self.covariance, own) if _own(self) else None
+            return covariances.over_time(prepare(self, own), times, whole)
+
+        return _over_ports(link, one)
+
+    def frequency_covariance(self, link: Links, frequencies_hz: ArrayLike) -> Array:
+        """Return R[m, n] = E[H(f_m) conj H(f_n)], the same over offsets from the carrier."""
+        hertz = fields.array(1).on("frequencies_hz", frequencies_hz)
+        return _over_ports(link, lambda own: covariances.over_frequency(_by_taps(self, own), hertz))
 
     def realize(
         self,
@@ -216,9 +250,9 @@ class PreparedGenerator(ChannelGenerator):
         return _on_link(self, link).draw(size, rng, np.complex128)
 
     @override
-    def covariance(self, link: Links, lag_s: float = 0) -> Array:
-        """Return E[vec H(t) · vec H(t + lag)ᴴ], with columns stacked; a stack for a list."""
-        return _covariance(self, link, lag_s, lambda one: _on_link(self, one))
+    def covariance(self, link: Links, lag_s: ArrayLike = 0, offset_hz: ArrayLike = 0) -> Array:
+        """Return E[vec H(t, f) · vec H(t + lag, f + offset)ᴴ], as `ChannelGenerator` does."""
+        return _covariance(self, link, lag_s, offset_hz, lambda one: _on_link(self, one))
 
     @override
     def realize(
@@ -248,7 +282,64 @@ Preparing = Callable[[Link | LinkGrid], PreparedModel]
 
 
 @one_call()
-def _covariance(model: ChannelGenerator, link: Any, lag_s: float, prepared: Preparing) -> Array:
+def _over_ports(link: Any, one: Callable[[Link], Array]) -> Array:
+    """Return a link's matrix, the mean of those of a cell's entries, or a stack for a list."""
+    if is_list(link):
+        return np.array([_over_ports(own, one) for own in checked_list(link)])
+    if isinstance(LINK_OR_GRID.on("link", link), Link):
+        return one(link)
+    each = (math.prod(own.shape) / math.prod(link.shape) * one(own) for own in link.links)
+    return np.asarray(sum(each))
+
+
+def _by_taps(model: ChannelGenerator, link: Any) -> PreparedModel:
+    """Return a model on a link. Warn if its taps are guesses that do not add up to its draws."""
+    prepared = prepare(model, link)
+    if (
+        isinstance(link, Link)
+        and len(prepared.delays_s) > 1
+        and not supplies(model, "on_link", "draw")
+    ):
+        whole, taps = prepared.covariance(), covariances.at_offsets(prepared, 0, np.zeros(1))[0]
+        if abs(whole - taps).max() > 0.05 * abs(whole).max():
+            warn(
+                f"{type(model).__name__}'s taps, each drawn alone, do not add up to its "
+                "covariance, so that over frequency is a guess. Implement on_link."
+            )
+    return prepared
+
+
+def _covariances(model: ChannelGenerator, link: Any, lag_s: Any, offset_hz: Any) -> Array:
+    """Return them for each pair of a lag and an offset."""
+    given = fields.array(None).on("lag_s", lag_s), fields.array(None).on("offset_hz", offset_hz)
+    try:
+        lags, offsets = np.broadcast_arrays(*given)
+    except ValueError:
+        raise ChanfwError(
+            f"lag_s has shape {given[0].shape} and offset_hz {given[1].shape}. Give shapes that "
+            "broadcast: for all pairs, pass lag_s[:, None]."
+        ) from None
+    links = checked_list(link) if is_list(link) else [LINK_OR_GRID.on("link", link)]
+    shape = len(links), *lags.shape, *(math.prod(links[0].shape),) * 2
+    stack = room_for("The covariances", shape, np.dtype(complex), "Ask for fewer at once")
+    for lag in np.unique(lags).tolist():
+        if (here := (lags == lag) & (offsets == 0)).any():
+            whole = model.covariance(link, lag) if lag else model.covariance(link)
+            stack[:, here] = np.reshape(whole, (len(links), 1, *shape[-2:]))
+    for own, target in zip(links, stack, strict=True) if offsets.any() else ():
+        prepared = _by_taps(model, own)
+        for lag in np.unique(lags[offsets != 0]).tolist():
+            here = (lags == lag) & (offsets != 0)
+            target[here] = covariances.at_offsets(prepared, lag, offsets[here])
+    return stack if is_list(link) else stack[0]
+
+
+@one_call()
+def _covariance(
+    model: ChannelGenerator, link: Any, lag_s: Any, offset_hz: Any, prepared: Preparing
+) -> Array:
+    if hasattr(lag_s, "__len__") or type(offset_hz) not in (int, float) or offset_hz:
+        return _covariances(model, link, lag_s, offset_hz)
     if is_list(link):
         shortcut = supplies(model, "covariance_links", *_DEFINING, "covariance", "realize")
         return lists.covariances(

@@ -77,6 +77,14 @@ class Modes:
             for basis in (self.rx, self.tx)
         )
 
+    @property
+    def power(self) -> float:
+        """E‖H‖², summed over all entries."""
+        rx, tx = (
+            np.ones(1) if b is None else (abs(b) ** 2).sum(axis=0) for b in (self.rx, self.tx)
+        )
+        return float(rx @ self.powers @ tx)
+
     def covariance(self) -> Array:
         """Return E[vec H · vec Hᴴ]."""
         if is_unit(self.rx) and is_unit(self.tx):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.base import Array, lazy, limits, returned
+from chanfw.base import Array, UnsupportedLinkError, lazy, limits, returned
 from chanfw.fading.fading import Fading
 from chanfw.generators.taps import Taps
 from chanfw.link.grid import LINK_OR_GRID, LinkGrid
@@ -163,6 +163,30 @@ class PreparedModel(ABC):
             )
         return total
 
+    def tap_autocovariance(self, index: int, lags_s: Array) -> Array:
+        """Return the mean of the diagonal of `tap_covariance` at each of some lags."""
+        each = [self.tap_covariance(index, lag).diagonal().mean() for lag in lags_s.tolist()]
+        return np.array(each, complex)
+
+    def tap_covariance_between(
+        self, index: int, lag_s: float, first_hz: float, second_hz: float
+    ) -> Array:
+        """Return `tap_covariance` with its two factors at offsets from the carrier.
+
+        Only beam squint makes it another matrix. A model whose taps squint must supply it.
+        """
+        if (first_hz or second_hz) and self._squints:
+            raise UnsupportedLinkError(
+                f"{type(self).__name__} has no covariance between frequencies under beam_squint. "
+                "Implement tap_covariance_between, or use Rays."
+            )
+        return self.tap_covariance(index, lag_s)
+
+    @lazy
+    def _squints(self) -> bool:
+        drawn = self.taps(1, streams.substream(0), complex) if self.link.beam_squint else ()
+        return self.fades and any(block.squint for block in drawn)
+
     def doppler(self, index: int) -> Doppler:
         """Return a tap's Doppler spectrum. Unless it is supplied, it is read off realisations."""
         return Lines([self._specimens.doppler_lines(index)])
@@ -258,6 +282,24 @@ class Changed(PreparedModel):
     @override
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
         return self._change.covariance(self.inner.tap_covariance(index, lag_s))
+
+    @override
+    def tap_autocovariance(self, index: int, lags_s: Array) -> Array:
+        gain = self._change.power_gain
+        if gain is None or type(self).tap_covariance is not Changed.tap_covariance:
+            return super().tap_autocovariance(index, lags_s)
+        return gain * self.inner.tap_autocovariance(index, lags_s)
+
+    @override
+    def tap_covariance_between(
+        self, index: int, lag_s: float, first_hz: float, second_hz: float
+    ) -> Array:
+        if not (self.link.beam_squint and (first_hz or second_hz)):
+            return self.tap_covariance(index, lag_s)
+        if self._squint:
+            self._squint.at(np.array([first_hz, second_hz]))  # it refuses
+        own = self.inner.tap_covariance_between(index, lag_s, first_hz, second_hz)
+        return self._change.covariance(own)
 
     @property
     @override

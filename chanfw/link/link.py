@@ -23,7 +23,7 @@ from chanfw.link.sight import direct_wave
 from chanfw.link.views import End, Tap, Term, Wave, polarisation
 from chanfw.numerics import backend
 from chanfw.numerics.phasors import unit_vectors
-from chanfw.spatial.integrals import by_density
+from chanfw.spatial.integrals import between_scales, by_density
 from chanfw.spatial.matrix import METHOD
 from chanfw.spatial.series import by_polarisation, coupled
 from chanfw.spectra.angles import angles_of, near_ones, same_carriers
@@ -71,10 +71,19 @@ def _clusters(name: str, value: Any) -> Any:
     return value if isinstance(value, ClusterTable) else _CLUSTERS.on(name, value)
 
 
-def _correlation(end: End, cluster: Cluster, method: str, lag_s: float) -> Array:
+def _correlation(
+    end: End, cluster: Cluster, method: str, lag_s: float, scales: tuple[float, float]
+) -> Array:
     if (spectrum := end.spectrum(cluster)) is None:
         end.require_plain("Independent fading")
         still = np.eye(len(end.steering))[None]
+    elif scales != (1, 1):
+        drift = lag_s * end.velocity * (end.doppler_spectrum is None)
+        shells = angles_of(spectrum).shells()
+        still = np.asarray(
+            sum(p * between_scales(end.steering.at(w), a, drift, scales) for p, a, w in shells)
+        )
+        lag_s *= end.doppler_spectrum is not None
     elif lag_s and end.doppler_hz and end.doppler_spectrum is None:
         moved = (
             power * by_density(end.steering.at(where), angles, lag_s * end.velocity)
@@ -86,11 +95,13 @@ def _correlation(end: End, cluster: Cluster, method: str, lag_s: float) -> Array
     return still * Heard.of(end, cluster).autocorrelation(lag_s) if lag_s else still
 
 
-def terms_of(ends: tuple[End, End], tap: Tap, method: str, lag_s: float) -> list[Term]:
-    """Return the terms whose sum is one tap's covariance."""
+def terms_of(
+    ends: tuple[End, End], tap: Tap, method: str, lag_s: float, scales: tuple[float, float] = (1, 1)
+) -> list[Term]:
+    """Return the terms whose sum is one tap's covariance, between two `scales` of the arrays."""
     found = []
     for cluster, power in zip(tap.clusters, tap.powers, strict=True):
-        rx, tx = (_correlation(end, cluster, method, lag_s) for end in ends)
+        rx, tx = (_correlation(end, cluster, method, lag_s, scales) for end in ends)
         for (p, q), share in np.ndenumerate(polarisation(ends, cluster)):
             if share:
                 found.append(Term(power * share, rx[p], tx[q], (p, q)))

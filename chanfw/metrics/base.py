@@ -29,6 +29,7 @@ class Metric(Component, ABC):
     `counts_events`, `summary`, `from_draws`, `control_variates` and `exact`. A metric of two
     models has a parameter `reference`, the name of the other model, and supplies `compare`.
     `exact` is asked about a cell, a gain, a distance or squint only if `exact_on_any_link` is set.
+    With `warns_of_bound`, an upper bound in place of a value comes with a warning.
     """
 
     kind: ClassVar[str] = "metric"

@@ -1,5 +1,6 @@
 """One chunk of trials, as metrics see it."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -70,7 +71,9 @@ class Draws:
         values = as_channels("channels", channels)
         rounded = np.asarray(channels).dtype.char in "fF"
         given = _Given(values.reshape(-1, *values.shape[-2:]), rounded)
-        return cls(given, len(given.channels), np.random.default_rng, values.dtype)
+        return cls(
+            given, len(given.channels), functools.partial(np.random.default_rng, 0), values.dtype
+        )
 
     @lazy
     def channels(self) -> Array:

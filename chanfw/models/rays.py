@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from typing_extensions import override
 
 from chanfw import fields
-from chanfw.base import Array, limits
+from chanfw.base import Array, lazy, limits
 from chanfw.fading.fading import Fading
 from chanfw.fading.sinusoids import SINUSOIDS
 from chanfw.generators import guard
@@ -29,7 +29,7 @@ from chanfw.numerics import backend
 from chanfw.numerics.backend import blocks
 from chanfw.numerics.streams import complex_normal
 from chanfw.paths.sums import realisation, scattered, sum_by, with_sight
-from chanfw.paths.terms import covariances, has_terms, moments
+from chanfw.paths.terms import covariances, has_terms, moments, row_powers
 
 
 @attrs.frozen
@@ -135,9 +135,31 @@ class PreparedRays(PreparedModel):
 
     @override
     def tap_covariance(self, index: int, lag_s: float = 0) -> Array:
+        return self.tap_covariance_between(index, lag_s, 0, 0)
+
+    @lazy
+    def _tap_powers(self) -> Array | None:
+        """Those of all taps at once, if the clusters are plane waves."""
+        if any(end.angles is None for end in self._drawing.table.ends):
+            return None
+        return np.bincount(self._rows.tap, row_powers(self._drawing.table), len(self.delays_s))
+
+    @override
+    def tap_autocovariance(self, index: int, lags_s: Array) -> Array:
+        if not lags_s.any() and self._tap_powers is not None:
+            return np.full(len(lags_s), self._tap_powers[index], complex)
+        motion = Motion(self._ends, self.link.taps[index])
+        return np.array([motion.power * motion.autocorrelation(lag) for lag in lags_s.tolist()])
+
+    @override
+    def tap_covariance_between(
+        self, index: int, lag_s: float, first_hz: float, second_hz: float
+    ) -> Array:
+        carrier = self.link.squint_carrier_hz or math.inf
+        scales = 1 + first_hz / carrier, 1 + second_hz / carrier
         lag_s = check_covariance(self.link, lag_s)
         total = np.zeros((math.prod(self.shape),) * 2, complex)
-        for term in terms_of(self._ends, self.link.taps[index], "exact", lag_s):
+        for term in terms_of(self._ends, self.link.taps[index], "exact", lag_s, scales):
             total += np.kron(term.power * term.tx, term.rx)
         return total
 

@@ -148,6 +148,20 @@ def moments(table: LinkTable | None, method: str, *, by_tap: bool) -> tuple[Arra
     return means, stack[0] if len(stack) == 1 else np.concatenate(stack)
 
 
+def row_powers(table: LinkTable, rng: np.random.Generator | None = None) -> Array:
+    """Return the mean power that each row gives an entry."""
+    link, _, power, _ = table.rows
+    rx, tx = (
+        np.atleast_2d(mean_gains(_correlations(end, link, "exact", False), 2))
+        if end.angles is None
+        else waves.mean_gains(end, link, end.angles, rng)
+        for end in table.ends
+    )
+    return np.asarray(
+        power * (abs(table.polarisation) ** 2 * rx.T[:, None] * tx.T).sum(axis=(0, 1))
+    )
+
+
 def mean_powers(table: LinkTable, rng: np.random.Generator | None) -> Array | None:
     """Return the mean power of each link's entries, unless a refusal is due.
 
@@ -155,17 +169,9 @@ def mean_powers(table: LinkTable, rng: np.random.Generator | None) -> Array | No
     """
     if not has_terms(table):
         return None
-    (link, _, power, _), (seen, matrices, _) = table.rows, direct_waves(table)
-    found = np.zeros(len(table))
+    (seen, matrices, _), found = direct_waves(table), np.zeros(len(table))
     if table.scatters:
-        rx, tx = (
-            np.atleast_2d(mean_gains(_correlations(end, link, "exact", False), 2))
-            if end.angles is None
-            else waves.mean_gains(end, link, end.angles, rng)
-            for end in table.ends
-        )
-        shares = (abs(table.polarisation) ** 2 * rx.T[:, None] * tx.T).sum(axis=(0, 1))
-        found += sum_by(power * shares, link)
+        found += sum_by(row_powers(table, rng), table.rows.link)
     found[seen] += (abs(matrices) ** 2).mean(axis=(1, 2))
     return found
 

@@ -98,6 +98,22 @@ def by_density(array: Steering, spectrum: Angles, drift: Array | None = None) ->
     return matrices
 
 
+def between_scales(
+    array: Steering, spectrum: Angles, drift: Array, scales: tuple[float, float]
+) -> Array:
+    """Do the same with all lengths times one scale in a and another in aᴴ, and with coupling."""
+    wider = abs(scales[0] - scales[1]) * array.reach + float(np.linalg.norm(drift))
+    nodes = nodes_for(array, spectrum, 2 * np.pi * wider, max(1, *scales))
+    total: Array = np.zeros(())
+    for part in blocks(len(nodes.weight), 2**20 // len(array)):
+        up = None if nodes.elevation is None else nodes.elevation[part]
+        directions = unit_vectors(nodes.azimuth[part], up)
+        first, second = (array(directions, scale=own) for own in scales)
+        first *= nodes.weight[part] * phasor(-drift @ directions)
+        total = total + first @ second.conj().swapaxes(1, 2)
+    return total
+
+
 def about_mean(array: Steering, means: Array, spreads: Array) -> Array | None:
     """Integrate over a Gaussian azimuth and elevation in radians, on ever finer even grids.
 

@@ -245,6 +245,12 @@ class Scenario:
                     f"may be far too small. They are marked {HEAVY_TAILED!r}. Use many more, or "
                     "measure a quantile."
                 )
+            if "upper bound" in routes and getattr(self.metrics[name], "warns_of_bound", False):
+                warn(
+                    f"In {routes.count('upper bound')} of the values of {name}, no trial reached "
+                    "the tail that carries the mean. They are marked 'upper bound'. Lower snr_db, "
+                    "or use many more trials."
+                )
             tolerance = settings.tolerance_of(name)
             errors = [each.estimate.stderr for key, each in answers.items() if key.metric == name]
             if tolerance and Z95 * max(errors, default=0) > tolerance:

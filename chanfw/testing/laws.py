@@ -13,7 +13,6 @@ from typing_extensions import override
 from chanfw.base import Array, UnsupportedLinkError, limits
 from chanfw.generators.generator import ChannelGenerator, prepare
 from chanfw.generators.network import PreparedNetwork
-from chanfw.generators.prepared import PreparedModel
 from chanfw.link.cell import Cell
 from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link
@@ -118,15 +117,6 @@ def _estimate_error(model: ChannelGenerator, link: Link, error: Array, trials: i
     )
 
 
-def _steady(prepared: PreparedModel, offset_hz: float) -> Array:
-    """Return vec H · vec Hᴴ of the waves, with the second factor at an offset in frequency."""
-    now, later = np.zeros((2, *prepared.shape), complex)
-    for wave in prepared.waves:
-        turns = -offset_hz * prepared.delays_s[wave.tap]
-        now, later = now + wave.matrix, later + wave.matrix * np.exp(2j * np.pi * turns)
-    return np.outer(stacked(now), stacked(later).conj())
-
-
 def covariance_matches_draws(model: ChannelGenerator, link: Link) -> None:
     """The covariance and the mean agree with the draws, conjugates and stacking included."""
     prepared, draws = prepare(model, link), model.sample(link, _trials(link, 20_000), rng=1)
@@ -173,7 +163,7 @@ def time_and_delay_match_covariance(model: ChannelGenerator, link: Link) -> None
     if math.prod(link.shape) > _LARGEST:
         return
     prepared, lag = prepare(model, link), _lag(link)
-    delays, offset = prepared.delays_s, _offset(prepared.delays_s)
+    offset = _offset(prepared.delays_s)
     responses = _responses(model, link, [0, lag], [0, offset])
     now, count = responses[:, 0, 0], len(responses)
     power = float(np.max(np.mean(abs(now) ** 2, axis=0)))
@@ -181,18 +171,24 @@ def time_and_delay_match_covariance(model: ChannelGenerator, link: Link) -> None
     allowed = _chance(error, _estimate_error(model, link, error, count), scale=power)
     declared = model.covariance(link, lag) if link.moving else model.covariance(link)
     agree(f"The covariance at {lag:.3g} s", declared, found, allowed, "the realisations have")
-    turns = np.exp(2j * np.pi * offset * delays)
-    expected = _steady(prepared, offset)
-    expected = expected + sum(turn * prepared.tap_covariance(i) for i, turn in enumerate(turns))
-    found, error = _moment(now, responses[:, 0, 1])
+    found, error = _moment(now, responses[:, 1, 1])
     allowed = _chance(error, error * math.sqrt(count / 1e5), scale=power)
     agree(
         f"The taps' covariance at {offset:.3g} Hz",
-        expected,
+        model.covariance(link, lag, offset),
         found,
         allowed,
         "the realisations have",
     )
+    over = model.time_covariance(link, [0, lag]), model.frequency_covariance(link, [0, offset])
+    for name, matrix, pair in zip(
+        ("time", "frequency"), over, (responses[:, :, 0], responses[:, 0]), strict=True
+    ):
+        means = np.einsum("nmij,nkij->nmk", pair, pair.conj()) / math.prod(link.shape)
+        allowed = _chance(1.1 * means.std(axis=0) / math.sqrt(count), scale=power)
+        agree(
+            f"The {name} covariance", matrix, means.mean(axis=0), allowed, "the realisations have"
+        )
 
 
 class _OfMatrices(Metric):

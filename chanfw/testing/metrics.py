@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from chanfw.arrays.ula import ULA
-from chanfw.base import Array, ChanfwError, ContractError, returned
+from chanfw.base import Array, ChanfwError, ContractError, UnsupportedLinkError, returned
 from chanfw.generators.generator import prepare
 from chanfw.link.cell import Cell
 from chanfw.link.cluster import exponential_profile
@@ -82,10 +82,12 @@ def shapes(subject: Subject) -> None:
             _estimate(metric, _taken(metric), size, 1)
         return
     for rx, tx in _SHAPES:
-        for size in () if isinstance(metric, CovarianceMetric) else (1, 7):
-            channels = Draws.of(complex_normal((size, rx, tx), rng=1)).channels  # read-only
-            returned(metric, "per_trial", metric.per_trial(channels), (size,), real=True)
-        _estimate(metric, Link(ULA(tx), ULA(rx)), 100, 1)
+        # A receiver may refuse to have fewer antennas than there are streams.
+        with contextlib.suppress(*[UnsupportedLinkError] * (rx < tx)):
+            for size in () if isinstance(metric, CovarianceMetric) else (1, 7):
+                channels = Draws.of(complex_normal((size, rx, tx), rng=1)).channels  # read-only
+                returned(metric, "per_trial", metric.per_trial(channels), (size,), real=True)
+            _estimate(metric, Link(ULA(tx), ULA(rx)), 100, 1)
 
 
 def trials_independent(subject: Subject) -> None:

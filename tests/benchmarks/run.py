@@ -19,6 +19,7 @@ GROUPS = (
     "networks",
     "system_level",
     "motion",
+    "design",
     "large",
     "wideband",
     "tables",

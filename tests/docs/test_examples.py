@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 import chanfw as cf
 from chanfw.cli import main
 
-from answers import ROOT, SIGMAS, assert_close, reference, run
+from answers import ROOT, SIGMAS, assert_close, assert_mean, reference, run
 
 EXAMPLES = ROOT / "examples"
 
@@ -114,17 +114,45 @@ def test_line_of_sight_mimo():
 
 def test_the_reflecting_surface():
     names, turn = example("reflecting_surface"), -180 * (0.5 + np.sin(np.radians(-10)))
+    everywhere, one = names["EVERYWHERE"], cf.ULA(1)
     hops = {
         "iid": (cf.ULA(64), None, None),
-        "sinc": (cf.UPA(8, 8, 0.25),),
+        "sinc": (cf.UPA(8, 8, 0.25), everywhere, everywhere),
         "laplacian": (cf.ULA(16), cf.Laplacian(30, 10), cf.Laplacian(-10, 10)),
     }
     for row in reference("surface_power.csv"):
         step = {"ones": 0, "steered": turn, "steered-conjugate": -turn}.get(row["phases"])
         phases = None if step is None else tuple(step * np.arange(int(row["elements"])))
-        model = names["Reflected"](*hops[row["hops"]], phases_deg=phases)
-        found = run(cf.Link(cf.ULA(1), cf.ULA(1)), names["Power"](), model, 8000)
+        surface, incoming, outgoing = hops[row["hops"]]
+        both = cf.Link(one, surface, arrival=incoming), cf.Link(surface, one, departure=outgoing)
+        model = names["Reflected"](*both, phases_deg=phases, direct_db=-300)
+        found = run(cf.Link(one, one), names["Power"](), model, 8000)
         assert_close(found.value(), float(row["mean_power"]), SIGMAS * found.stderr())
+
+
+def test_the_surface_is_a_cascade_in_time_and_frequency():
+    """Independent hops multiply their correlations, and the direct path adds its own."""
+    one, two, reflected = cf.ULA(1), cf.ULA(2), example("reflecting_surface")["Reflected"]
+    first = [cf.Cluster(departure=cf.VonMises(0, 3), delay_s=d) for d in (0, 1e-7)]
+    second = [cf.Cluster(arrival=cf.VonMises(70, 4), delay_s=d) for d in (1e-7, 2e-7)]
+    hops = cf.Link(one, two, first, gain_db=-3), cf.Link(two, one, second, gain_db=2)
+    motion = {"doppler_hz": 80, "motion_deg": 50}, {"tx_doppler_hz": 50}
+    link = cf.Link(one, one, line_of_sight=cf.LineOfSight(0), **motion[0], **motion[1])
+    fading = reflected(*hops, phases_deg=(0, 40), direct_db=-2).realize(link, size=3000, rng=1)
+    h = fading.frequency_response([0, 3e-3], [0, 2e6])[..., 0, 0]
+    direct, there, on = (
+        cf.Kronecker().covariance(own, 3e-3, 2e6)[0, 0]
+        for own in (link, hops[0].replace(**motion[1]), hops[1].replace(**motion[0]))
+    )
+    assert_mean(h[:, 0, 0] * h[:, 1, 1].conj(), 10**-0.2 * direct + 2 * there * on)
+
+
+@pytest.mark.peers
+def test_coded_ofdm(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec((EXAMPLES / "coded_ofdm.py").read_text().replace("SLOTS = 100", "SLOTS = 25"), names := {})
+    lmmse, nearest = (names["curves"][name] for name in ("LMMSE", "nearest pilot"))
+    assert lmmse[0] > 0.05 and lmmse[-1] < 1e-3 and sum(lmmse) < 0.7 * sum(nearest)
 
 
 def test_a_surface_s_eigenvalues():

@@ -18,7 +18,7 @@ from specimens import ByNodes, Corner, Shape
 MODELS = [
     entry
     for entry in cf.default_registry().entries()
-    if entry.kind == "generator" and not entry.reads_file
+    if entry.kind == "generator" and not entry.reads_file and entry.target is not cf.UnitPower
 ]
 
 
@@ -198,6 +198,7 @@ def mix(number):
             link = traced(link, rng)
         for _ in range(wraps):
             model = wrapped(model, rng, shape)
+        model = cf.UnitPower(model) if number % 11 == 5 else model
         try:
             for each in (base, model):
                 each.draw(link, 1, rng)
