@@ -1,65 +1,83 @@
 # Each target makes or completes .venv first, so Python 3.11 or later is all that is needed.
 
 PYTHON ?= python3
-BIN = .venv/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+VENV ?= .venv
+CONDA ?= micromamba
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 PLUGINS = $(wildcard plugins/*)
 # The release of PyTorch that the benchmarks were measured with.
 TORCH ?= torch==2.13.0
 MIXES ?= 1000
 DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
 
-.PHONY: demo docs test laws test-peers test-tracing bench gallery clean
+.PHONY: demo docs test laws test-newest test-oldest test-peers test-tracing bench gallery clean
 
-demo: .venv/has-base
+demo: $(VENV)/has-base
 	@mkdir -p build
 	$(BIN)/chanfw run examples/tgn_b.toml -o build/demo.csv --plot build/demo.png
 	@echo "Wrote build/demo.csv and build/demo.png"
 
-test: .venv/has-tests
+test: $(VENV)/has-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-docs: .venv/has-docs
+# These two take a Python from conda-forge. NEWEST=python=3.14 chooses another than the newest.
+NEWEST ?= python
+FROM_CONDA = rm -rf build/$@ && $(CONDA) create --yes --quiet --override-channels -c conda-forge -p ./build/$@/python
+IN_BUILD = VENV=build/$@/venv PYTHON=build/$@/python/bin/python
+
+test-newest:
+	$(FROM_CONDA) $(NEWEST)
+	$(MAKE) test $(IN_BUILD)
+
+# The least version that pyproject.toml allows of Python, of each requirement, and of llvmlite.
+test-oldest:
+	$(FROM_CONDA) python=$(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
+	sed -n '/^dependencies/,/^fast/s/.*"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > build/$@/pins.txt
+	$(MAKE) build/$@/venv/has-tests $(IN_BUILD) PINS="-c build/$@/pins.txt"
+	OPENBLAS_NUM_THREADS=1 build/$@/venv/bin/pytest -q -n 2
+
+docs: $(VENV)/has-docs
 	rm -rf build/docs
 	$(BIN)/python docs/manual.py build/docs
 
-laws: .venv/has-tests
+laws: $(VENV)/has-tests
 	CHANFW_MIXES=$(MIXES) CHANFW_THREADS=1 $(BIN)/pytest -q -n auto tests/laws
 
-test-peers: .venv/has-peers
+test-peers: $(VENV)/has-peers
 	$(BIN)/pytest -q -m peers
 
 # On a CPU, Sionna RT needs LLVM 19 or later: on Debian, the package libllvm19.
-test-tracing: .venv/has-tests
+test-tracing: $(VENV)/has-tests
 	$(INSTALL) "sionna-rt>=2.2,<3"
 	DRJIT_LIBLLVM_PATH=$(DRJIT_LIBLLVM_PATH) $(BIN)/pytest -q -m tracing plugins/chanfw-tracers
 
-bench: .venv/has-peers
+bench: $(VENV)/has-peers
 	$(BIN)/python tests/benchmarks/run.py $(GROUPS)
 
-gallery: .venv/has-base
+gallery: $(VENV)/has-base
 	$(BIN)/python examples/gallery/draw.py build/gallery
 
 clean:
 	rm -rf .venv build
 
-.venv/has-base: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+$(VENV)/has-base: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) -e ".[fast,plot]"
 	@touch $@
 
-.venv/has-tests: .venv/has-base $(PLUGINS:%=%/pyproject.toml)
+$(VENV)/has-tests: $(VENV)/has-base $(PLUGINS:%=%/pyproject.toml)
 	$(INSTALL) -e ".[data,dask,test]" $(PLUGINS:%=-e %)
 	@touch $@
 
-.venv/has-docs: .venv/has-base $(PLUGINS:%=%/pyproject.toml)
+$(VENV)/has-docs: $(VENV)/has-base $(PLUGINS:%=%/pyproject.toml)
 	$(INSTALL) -e ".[docs]" $(PLUGINS:%=-e %)
 	@touch $@
 
-.venv/has-peers: .venv/has-tests
+$(VENV)/has-peers: $(VENV)/has-tests
 	$(INSTALL) $(TORCH) quadriga-lib csiread -e ".[sionna,commpy,hermespy]"
 	@touch $@

@@ -47,6 +47,7 @@ from chanfw.link.link import Link, stated_carrier
 from chanfw.link.network import Network
 from chanfw.numerics import backend, streams
 from chanfw.numerics.backend import for_each, single_blas
+from chanfw.numerics.phasors import phasor
 from chanfw.numerics.streams import Seed, sample_parts
 
 Links = Link | LinkGrid | Sequence[Link | LinkGrid]
@@ -207,7 +208,7 @@ class ChannelGenerator(Component, ABC):
 
         def one(own: Link) -> Array:
             whole = functools.partial(self.covariance, own) if _own(self) else None
-            return covariances.over_time(prepare(self, own), times, whole)
+            return covariances.over_time(_by_taps(self, own), times, whole)
 
         return _over_ports(link, one)
 
@@ -304,7 +305,7 @@ def _by_taps(model: ChannelGenerator, link: Any) -> PreparedModel:
         if abs(whole - taps).max() > 0.05 * abs(whole).max():
             warn(
                 f"{type(model).__name__}'s taps, each drawn alone, do not add up to its "
-                "covariance, so that over frequency is a guess. Implement on_link."
+                "covariance, so that over time and frequency is a guess. Implement on_link."
             )
     return prepared
 
@@ -330,7 +331,11 @@ def _covariances(model: ChannelGenerator, link: Any, lag_s: Any, offset_hz: Any)
         prepared = _by_taps(model, own)
         for lag in np.unique(lags[offsets != 0]).tolist():
             here = (lags == lag) & (offsets != 0)
-            target[here] = covariances.at_offsets(prepared, lag, offsets[here])
+            if len(prepared.delays_s) == 1 and isinstance(own, Link) and not own.beam_squint:
+                turning = phasor(offsets[here] * prepared.delays_s)[:, None, None]
+                target[here] = turning * prepared.covariance(lag)
+            else:
+                target[here] = covariances.at_offsets(prepared, lag, offsets[here])
     return stack if is_list(link) else stack[0]
 
 

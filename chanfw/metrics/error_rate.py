@@ -17,11 +17,13 @@ from chanfw.metrics import modulations
 from chanfw.metrics.base import DrawsMetric
 from chanfw.metrics.draws import SNR_DB, Draws
 from chanfw.metrics.tallies import Estimate
+from chanfw.numerics import streams
 from chanfw.numerics.backend import blocks
 from chanfw.numerics.hermitian import stacked
 
 _MOST = 4096  # entries of H, beyond which trials are quicker than the covariance's eigenvalues
 _PATTERNS, _DRAWN = 64, 8  # of the other streams' symbols, that are all tried, or else are drawn
+_ONCE = 2**12  # such patterns, for a channel that does not fade
 _RECEIVER = fields.choice("maximum-ratio", "alamouti", "zero-forcing", "mmse")
 
 
@@ -71,21 +73,21 @@ class BitErrorRate(DrawsMetric):
                 f'BitErrorRate.receiver is "alamouti", but the link has {tx} transmit antennas. '
                 "Give it 2."
             )
-        if rx < (streams := tx if self.receiver in ("zero-forcing", "mmse") else 1):
+        if rx < (count := tx if self.receiver in ("zero-forcing", "mmse") else 1):
             raise UnsupportedLinkError(
                 f"BitErrorRate.receiver is {self.receiver!r}, which cannot separate {tx} streams "
                 f'with {rx} receive antennas. Give at least {tx}, or use "maximum-ratio".'
             )
-        return streams
+        return count
 
     def _snr(self, tx: int) -> float:
         """Return that of one stream, or of one of Alamouti's antennas."""
         return math.pow(10, self.snr_db / 10) / (1 if self.receiver == "maximum-ratio" else tx)
 
-    def _others(self, draws: Draws, symbols: Array) -> Array:
+    def _others(self, draws: Draws, symbols: Array, most: int) -> Array:
         """Return symbols (trials, other streams, patterns) that interfere with one."""
         others = draws.shape[1] - 1
-        if len(symbols) ** others <= _PATTERNS:
+        if len(symbols) ** others <= most:
             every = np.array(list(itertools.product(symbols, repeat=others))).T
             return np.broadcast_to(every, (draws.size, *every.shape))
         turns = np.angle(draws.noise((others, _DRAWN))) / (2 * np.pi)
@@ -109,14 +111,19 @@ class BitErrorRate(DrawsMetric):
     @override
     def from_draws(self, draws: Draws) -> Array:
         """Return each trial's error rate, averaged over the noise and the streams."""
+        return self._rates(draws, _PATTERNS)
+
+    def _rates(self, draws: Draws, most: int) -> Array:
         own, rates = modulations.modulation(self.modulation), np.empty(draws.size)
-        streams = self._streams(*draws.shape)
+        count = self._streams(*draws.shape)
         draws = draws.precise(snr := self._snr(draws.shape[1]))
         others = (
-            self._others(draws, own.symbols) if self.receiver == "mmse" and streams > 1 else None
+            self._others(draws, own.symbols, most)
+            if self.receiver == "mmse" and count > 1
+            else None
         )
-        for part in blocks(draws.size, 2**14 // (streams * len(own.weights))):
-            if streams > 1:
+        for part in blocks(draws.size, 2**14 // (count * len(own.weights))):
+            if count > 1:
                 patterns = None if others is None else others[part]
                 offsets, noise = self._separated(draws.channels[part].astype(complex), patterns)
             else:
@@ -131,6 +138,11 @@ class BitErrorRate(DrawsMetric):
     def _closed_form(self, prepared: PreparedModel) -> float | None:
         (rx, tx), own = prepared.shape, modulations.modulation(self.modulation)
         snr, adds_all = self._snr(tx), self.receiver == "alamouti" or min(rx, tx) == 1
+        if not prepared.fades and (
+            self.receiver != "mmse" or len(own.symbols) ** (tx - 1) <= _ONCE
+        ):
+            only = Draws.of(prepared.draw(1, streams.substream(0), complex))
+            return float(self._rates(only, _ONCE)[0])
         if adds_all and prepared.gaussian and prepared.mode_powers is not None:
             return own.averaged(snr * prepared.mode_powers.ravel(), np.zeros(1))
         if rx * tx > _MOST or 64 * (rx * tx) ** 2 > limits.memory():

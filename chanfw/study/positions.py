@@ -11,6 +11,7 @@ from chanfw import fields
 from chanfw.arrays.base import modelled
 from chanfw.arrays.positions import Positions
 from chanfw.base import Array, ChanfwError, UnsupportedLinkError, limits
+from chanfw.link.grid import LinkGrid
 from chanfw.link.link import Link, are_bare
 from chanfw.metrics.capacity import Capacity
 from chanfw.metrics.draws import SNR_DB
@@ -96,6 +97,11 @@ def optimise_positions(
     >>> round(float(np.ptp(best.array.positions[:, 1])), 3)  # the first zero of J0
     0.383
     """
+    if isinstance(link, LinkGrid):
+        raise ChanfwError(
+            f"link is a {type(link).__name__}, whose users interfere. For the mean over its links, "
+            "each by itself, pass link.links."
+        )
     given = (
         [link]
         if isinstance(link, Link)

@@ -171,24 +171,28 @@ def time_and_delay_match_covariance(model: ChannelGenerator, link: Link) -> None
     allowed = _chance(error, _estimate_error(model, link, error, count), scale=power)
     declared = model.covariance(link, lag) if link.moving else model.covariance(link)
     agree(f"The covariance at {lag:.3g} s", declared, found, allowed, "the realisations have")
-    found, error = _moment(now, responses[:, 1, 1])
-    allowed = _chance(error, error * math.sqrt(count / 1e5), scale=power)
-    agree(
-        f"The taps' covariance at {offset:.3g} Hz",
-        model.covariance(link, lag, offset),
-        found,
-        allowed,
-        "the realisations have",
-    )
-    over = model.time_covariance(link, [0, lag]), model.frequency_covariance(link, [0, offset])
-    for name, matrix, pair in zip(
-        ("time", "frequency"), over, (responses[:, :, 0], responses[:, 0]), strict=True
-    ):
+
+    def across(step: int) -> None:
+        found, error = _moment(now, responses[:, step, 1])
+        allowed = _chance(error, error * math.sqrt(count / 1e5), scale=power)
+        what, declared = (
+            f"The taps' covariance at {offset:.3g} Hz",
+            model.covariance(link, step * lag, offset),
+        )
+        agree(what, declared, found, allowed, "the realisations have")
+
+    def over(name: str, matrix: Array, pair: Array) -> None:
         means = np.einsum("nmij,nkij->nmk", pair, pair.conj()) / math.prod(link.shape)
         allowed = _chance(1.1 * means.std(axis=0) / math.sqrt(count), scale=power)
         agree(
             f"The {name} covariance", matrix, means.mean(axis=0), allowed, "the realisations have"
         )
+
+    across(0)
+    over("frequency", model.frequency_covariance(link, [0, offset]), responses[:, 0])
+    with _failing_as(_FrozenMean):
+        across(1)
+        over("time", model.time_covariance(link, [0, lag]), responses[:, :, 0])
 
 
 class _OfMatrices(Metric):

@@ -129,7 +129,7 @@ def test_the_wheel_runs_a_study_with_no_extras(env):
     assert (done.returncode, done.stderr) == (0, "")
     half = cf.Results.load(env.folder / "demo.json").select({"rx.spacing": 0.5})
     assert abs(half.value("kronecker", "capacity") - 8.9) < 5 * half.stderr("kronecker", "capacity")
-    assert "No module named 'numba'" in env.run("python", "-c", "import numba").stderr
+    assert "No module named 'llvmlite'" in env.run("python", "-c", "import llvmlite").stderr
     assert env.run("python", "-m", "chanfw", "--version").stdout == f"chanfw {cf.__version__}\n"
     assert (
         'pip install "chanfw[plot]"'

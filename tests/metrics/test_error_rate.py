@@ -151,6 +151,18 @@ def test_one_in_a_million_from_few_trials_and_warnings_beyond():
             run(link, metric.replace(snr_db=snr_db), trials=2000)
 
 
+def test_traced_paths_need_no_trials():
+    angles = {"departure_deg": [0, 30, -40], "arrival_deg": [5, 50, -30]}
+    link = cf.link_from_paths(cf.ULA(3), cf.ULA(3), [1, 0.7j, 0.5], **angles)
+    metric = cf.BitErrorRate(12, "16qam")
+    wrong = bit_by_bit(cf.FixedPaths().sample(link, 20_000), metric, np.random.default_rng(1))
+    found, quiet = (
+        run(link, own, cf.FixedPaths(), 2) for own in (metric, metric.replace(snr_db=70))
+    )
+    assert_close(found.value(), wrong.mean(), SIGMAS * stats.sem(wrong))
+    assert found.stderr() == quiet.value() == 0
+
+
 def test_a_singular_channel():
     h = np.ones((1, 2, 2))
     assert_close(cf.BitErrorRate(30, receiver="zero-forcing").per_trial(h), 0.5, 1e-6)

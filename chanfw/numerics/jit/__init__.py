@@ -1,4 +1,4 @@
-"""A small compiler for loops over vectors, on numba's LLVM binding, llvmlite.
+"""A small compiler for loops over vectors, on the LLVM binding llvmlite.
 
 A kernel is a Python function that is run once, on stand-ins for its arguments. Arithmetic on those
 writes vector instructions, so nothing is left to infer, and a kernel compiles in milliseconds.
