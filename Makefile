@@ -26,13 +26,14 @@ test: $(VENV)/has-tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 # These two take a Python from conda-forge. NEWEST=python=3.14 chooses another than the newest.
+# A new Python may have no wheel of h5py yet, which is then built on conda-forge's HDF5.
 NEWEST ?= python
 FROM_CONDA = rm -rf build/$@ && $(CONDA) create --yes --quiet --override-channels -c conda-forge -p ./build/$@/python
 IN_BUILD = VENV=build/$@/venv PYTHON=build/$@/python/bin/python
 
 test-newest:
-	$(FROM_CONDA) $(NEWEST)
-	$(MAKE) test $(IN_BUILD)
+	$(FROM_CONDA) $(NEWEST) hdf5
+	HDF5_DIR=$(CURDIR)/build/$@/python $(MAKE) test $(IN_BUILD)
 
 # The least version that pyproject.toml allows of Python, of each requirement, and of llvmlite.
 test-oldest:

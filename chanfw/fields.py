@@ -12,6 +12,8 @@ Traceback (most recent call last):
 chanfw.base.errors.ChanfwError: Dish.diameter is -1. Give a finite number above 0.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 import numbers

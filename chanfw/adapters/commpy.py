@@ -1,5 +1,7 @@
 """A chanfw channel as a CommPy `MIMOFlatChannel`."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A chanfw channel as a HermesPy `Channel`."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NoReturn
 
@@ -66,7 +68,7 @@ class HermesChannel(_NotRecorded, _Channel):  # type: ignore[misc]
         self.ends = device.on("transmitter", transmitter), device.on("receiver", receiver)
         self.delays = fields.choice("nearest", "sinc", optional=True).on("delays", delays)
 
-    def _realize(self) -> "_Drawn":
+    def _realize(self) -> _Drawn:
         return _Drawn(self, self.generator.realize(self.link, rng=self._rng))
 
 
@@ -77,7 +79,7 @@ class _Drawn(_NotRecorded, _Realization):  # type: ignore[misc]
         self._ends, self._delays = channel.ends, channel.delays
         self._energy = channel.gain * channel.link.gain
 
-    def _sample(self, state: Any) -> "_Sampled":
+    def _sample(self, state: Any) -> _Sampled:
         # HermesPy's links have no direction, so the devices tell which way this is.
         asked = [state.transmitter.device_id, state.receiver.device_id]
         bound = [id(device) for device in self._ends]
@@ -88,7 +90,7 @@ class _Drawn(_NotRecorded, _Realization):  # type: ignore[misc]
         fading = self.fading if asked == bound else self.fading.reversed()
         return _Sampled(state, fading.transformed(math.sqrt(self.gain)), self._energy, self._delays)
 
-    def _reciprocal_sample(self, sample: Any, state: Any) -> "_Sampled":
+    def _reciprocal_sample(self, sample: Any, state: Any) -> _Sampled:
         return self._sample(state)
 
 

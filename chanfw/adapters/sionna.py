@@ -1,5 +1,7 @@
 """A chanfw channel as a Sionna 2 `ChannelModel`."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """The `ArrayGeometry` contract."""
 
+from __future__ import annotations
+
 import contextlib
 from typing import TYPE_CHECKING, Any, ClassVar
 

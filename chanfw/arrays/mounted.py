@@ -1,5 +1,7 @@
 """The options that every built-in array takes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 

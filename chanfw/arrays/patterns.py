@@ -1,5 +1,7 @@
 """Element patterns."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import ClassVar
 

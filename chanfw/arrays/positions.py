@@ -1,5 +1,7 @@
 """Arrays of any shape."""
 
+from __future__ import annotations
+
 import attrs
 from typing_extensions import override
 

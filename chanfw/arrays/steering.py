@@ -1,5 +1,7 @@
 """How the rest of chanfw reads an array, whichever members it has."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -54,7 +56,7 @@ def twisted(pair: Array, turning: Array) -> Array:
     return turned
 
 
-def turned_away(view: "Steering", turns: Array, directions: Array) -> tuple[Array, Array | None]:
+def turned_away(view: Steering, turns: Array, directions: Array) -> tuple[Array, Array | None]:
     """Take directions (3, rows, rays) to the frames of arrays that have `turns` (rows, 3, 3).
 
     With them comes the `twist` of the polarisations, if there is one.
@@ -110,14 +112,14 @@ class Steering:
         return own | {"_bandwidths": {}, "_near": {}}
 
     @lazy
-    def upright(self) -> "Steering":
+    def upright(self) -> Steering:
         """The same array before it was turned."""
         other, turn = object.__new__(Steering), np.eye(3) if self.turn is None else self.turn
         vars(other).update(self.described(), coordinates=self.coordinates @ turn, turn=None)
         return other
 
     @lazy
-    def centred(self) -> "Steering":
+    def centred(self) -> Steering:
         """The same array with its centre at the origin."""
         other = object.__new__(Steering)
         vars(other).update(self.described(), coordinates=self.offsets)
@@ -159,7 +161,7 @@ class Steering:
         steered = phasor(places @ along, dtype)[None, index]
         return steered * self.gains(directions, dtype) if self.directional else steered
 
-    def at(self, where: Range | None) -> "Steering":
+    def at(self, where: Range | None) -> Steering:
         """Return the response to sources at a range, such as one of `End.shells`."""
         if where is None:
             return self

@@ -1,5 +1,7 @@
 """An array that is turned on top of its own mounting."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """The registry: which name means which component, filled through one pluggy hook."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 import os

@@ -4,6 +4,8 @@ Values hold no state, so what is derived from one is kept apart, by its identity
 is frozen all the way down is trusted to stay as it is. Any other is derived anew for each call.
 """
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import functools

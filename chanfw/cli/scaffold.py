@@ -20,6 +20,9 @@ _FILES = {
 # For each kind, the name of its component, and a line of a scenario file that uses it.
 _KINDS = {
     "spectrum": ("cardioid", 'arrival = {{ type = "{}", mean_deg = 30 }}'),
+    "array": ("arc", 'rx = {{ type = "{}", size = 4 }}'),
+    "generator": ("shadowed", 'mine = {{ type = "{}", shadowing_db = 4 }}'),
+    "metric": ("strongest-share", 'share = {{ type = "{}", modes = 1 }}'),
     "propagation": ("two-slopes", 'propagation = {{ type = "{}", breakpoint_m = 50 }}'),
 }
 

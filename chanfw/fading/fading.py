@@ -1,5 +1,7 @@
 """A realisation of a channel."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -33,7 +35,7 @@ _RADIO_HZ = 4e8  # a narrow band that starts beyond this offset is taken for a s
 class Piece(NamedTuple):
     """One link's realisation, and where it lies in a larger one: in the flat batch, and in H."""
 
-    channel: "Fading"
+    channel: Fading
     batch: slice
     rows: slice
     columns: slice
@@ -105,9 +107,7 @@ class Fading:
         return self.layout.squint
 
     @classmethod
-    def from_sinusoids(
-        cls, delays_s: ArrayLike, doppler_hz: ArrayLike, gains: ArrayLike
-    ) -> "Fading":
+    def from_sinusoids(cls, delays_s: ArrayLike, doppler_hz: ArrayLike, gains: ArrayLike) -> Fading:
         """Make H(t, tap) = Σ gains · exp(2πj · doppler_hz · t), for a plugin's own `realize`.
 
         `doppler_hz` has shape ([batch,] taps, sinusoids), and `gains` that and (rx, tx).
@@ -245,29 +245,27 @@ class Fading:
         """
         return Stream(self, sample_rate_hz, snr_db, signal_power, start_s, rng, bandwidth_hz)
 
-    def transformed(
-        self, left: ArrayLike | None = None, right: ArrayLike | None = None
-    ) -> "Fading":
+    def transformed(self, left: ArrayLike | None = None, right: ArrayLike | None = None) -> Fading:
         """Return the realisation left · H · right, for square matrices or numbers."""
         change = Sandwich(self.shape, left, right)
         return self if change.idle else fading_of(self.layout.transformed(change))
 
-    def plus(self, wave: Wave, *more: Wave) -> "Fading":
+    def plus(self, wave: Wave, *more: Wave) -> Fading:
         """Return the realisation with waves added."""
         return fading_of(
             self.layout.plus(checked_waves((wave, *more), self.shape, len(self.delays_s)))
         )
 
-    def with_squint(self, squint: Squint) -> "Fading":
+    def with_squint(self, squint: Squint) -> Fading:
         """Return it with given taps (offsets, batch, times, taps, rx, tx) at other frequencies."""
         lines, starts = self.layout.whole()
         return fading_of(self.layout.holding([Placed(attrs.evolve(lines, squint=squint), starts)]))
 
-    def reversed(self) -> "Fading":
+    def reversed(self) -> Fading:
         """Return the same channel from the other end: Hᵀ at every time and frequency."""
         return fading_of(self.layout.reversed())
 
-    def unbatched(self) -> "Fading":
+    def unbatched(self) -> Fading:
         """Return a batch of one as a realisation with no batch axis."""
         fields.integer(1, 1).on("The size of the batch", self.layout.batch)
         of = None if self.layout.of == "links" else self.layout.of
@@ -278,7 +276,7 @@ class Fading:
         return self.layout.doppler_lines(tap)
 
     @lazy
-    def members(self) -> "tuple[Fading, ...]":
+    def members(self) -> tuple[Fading, ...]:
         """For a list of links or a cell, each link's own realisation. Otherwise just itself."""
         return tuple(map(fading_of, self.layout.members())) or (self,)
 

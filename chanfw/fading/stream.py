@@ -1,5 +1,7 @@
 """Passing a signal through a realisation, block after block."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Angular spectra from the measured correlation matrix of a known array."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 

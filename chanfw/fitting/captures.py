@@ -1,5 +1,7 @@
 """Cleaning a Wi-Fi capture."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Fitting a generator to channels, and keeping it in a file."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

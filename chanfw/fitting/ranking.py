@@ -1,5 +1,7 @@
 """Which model fits: fit on one part of the data, and judge on the other."""
 
+from __future__ import annotations
+
 import html
 import math
 from collections.abc import Mapping, Sequence

@@ -1,5 +1,7 @@
 """Models whose scattered part is Gaussian."""
 
+from __future__ import annotations
+
 import copy
 import math
 from abc import abstractmethod

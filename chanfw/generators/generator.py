@@ -1,5 +1,7 @@
 """The `ChannelGenerator` contract, and `prepare`: the one reader of what a model supplies."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import inspect

@@ -1,5 +1,7 @@
 """The form that the Gaussian models share, and how random numbers become such matrices."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, Self
 
@@ -130,7 +132,7 @@ class Mixer:
         return np.ascontiguousarray(rows).reshape(self.amplitude.size, rx * tx)
 
     @lazy
-    def _quicker(self) -> "Mixer | None":
+    def _quicker(self) -> Mixer | None:
         """The same distribution from triangular factors, if there are any: half the work."""
         modes, powers = self.modes, self.modes.powers
         rows, columns = powers.sum(axis=1), powers.sum(axis=0) / (powers.sum() or 1)

@@ -1,5 +1,7 @@
 """A model on a link, which answers every route, and the wrappers that its methods make."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import math
@@ -126,7 +128,7 @@ class PreparedModel(ABC):
         return None
 
     @property
-    def members(self) -> "tuple[PreparedModel, ...]":
+    def members(self) -> tuple[PreparedModel, ...]:
         """On a cell or a network, the model on each of its `links`. Otherwise just itself."""
         return (self,)
 
@@ -196,21 +198,21 @@ class PreparedModel(ABC):
         size = max(8, min(1024, 2**14 // (math.prod(self.shape) * len(self.delays_s))))
         return self.realize(size, streams.substream(0), np.complex128)
 
-    def for_workers(self) -> "PreparedModel":
+    def for_workers(self) -> PreparedModel:
         """Return what is sent to workers. It need answer no more than `draw` and `taps` do."""
         return self
 
-    def scaled(self, gain: complex) -> "PreparedModel":
+    def scaled(self, gain: complex) -> PreparedModel:
         """Return the model gain · H."""
         return self.transformed(gain)
 
     def transformed(
         self, left: ArrayLike | None = None, right: ArrayLike | None = None
-    ) -> "PreparedModel":
+    ) -> PreparedModel:
         """Return the model left · H · right, for square matrices or numbers."""
         return Changed(self, Sandwich(self.shape, left, right))
 
-    def plus(self, wave: Wave | None, *more: Wave) -> "PreparedModel":
+    def plus(self, wave: Wave | None, *more: Wave) -> PreparedModel:
         """Return the model with waves added. `None` adds nothing."""
         waves = more if wave is None else (wave, *more)
         return Changed(self, waves=waves) if waves else self

@@ -1,5 +1,7 @@
 """The taps of many trials, in blocks that need never be held together."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -25,7 +27,7 @@ class Taps(NamedTuple):
     start: int = 0
     squint: Squint | None = None  # the values at other frequencies
 
-    def changed(self, change: Callable[[Array], Array]) -> "Taps":
+    def changed(self, change: Callable[[Array], Array]) -> Taps:
         """Return it with its matrices changed, at all frequencies."""
         squint = self.squint and self.squint.then(change)
         return self._replace(values=change(self.values), squint=squint)

@@ -1,5 +1,7 @@
 """Measured channel matrices from files."""
 
+from __future__ import annotations
+
 import contextlib
 import itertools
 import math

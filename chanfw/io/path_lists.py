@@ -1,5 +1,7 @@
 """Links from the path lists of ray tracers and channel sounders."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Spectra and arrays from tables."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

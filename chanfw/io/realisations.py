@@ -1,5 +1,7 @@
 """Realisations for other tools."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,5 +1,7 @@
 """A table's columns as numbers in their units."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import re
@@ -56,7 +58,7 @@ class Table:
         """Return a column's title as it is written, with its cell of a row of units."""
         return self._columns[name].text
 
-    def take(self, rows: ArrayLike) -> "Table":
+    def take(self, rows: ArrayLike) -> Table:
         """Return some rows, given by a mask or by their indices, in the file's order."""
         kept = np.sort(np.arange(len(self))[np.asarray(rows)])
         columns = {k: c._replace(column=c.column.take(kept)) for k, c in self._columns.items()}

@@ -1,5 +1,7 @@
 """The one reader of tables, for chanfw and its plugins: it finds the header and the columns."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 

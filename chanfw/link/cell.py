@@ -1,5 +1,7 @@
 """The `Cell`, and lists of links."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self

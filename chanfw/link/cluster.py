@@ -1,5 +1,7 @@
 """Scattering clusters, the line of sight, and delay profiles."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar, Self
 

@@ -1,5 +1,7 @@
 """Clusters, held as arrays."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -154,7 +156,7 @@ class ClusterTable(Sequence[Cluster]):
             around, wide, GaussianRows(up, high) if up.any() or high.any() else None
         )
 
-    def reversed(self) -> "ClusterTable":
+    def reversed(self) -> ClusterTable:
         """Return them as the link in the other direction has them."""
         other = dict(zip(ENDS, ENDS[::-1], strict=True))
         own = {

@@ -1,5 +1,7 @@
 """Doppler spectra that are chosen rather than derived from angles and motion."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """What a `Cell` and a `Network` share: links between stations and users, as blocks of one H."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from abc import ABC, abstractmethod

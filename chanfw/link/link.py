@@ -1,5 +1,7 @@
 """The `Link`."""
 
+from __future__ import annotations
+
 import cmath
 import math
 import operator

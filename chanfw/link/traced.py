@@ -1,5 +1,7 @@
 """Links of traced paths: a cluster of one plane wave for each."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from typing import Any

@@ -1,5 +1,7 @@
 """The parts of a link as models read them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -82,7 +84,7 @@ class Wave:
     squint: Squint | None = attrs.field(default=None, repr=False)
     """On a link with beam squint, the matrix at other frequencies."""
 
-    def changed(self, change: Callable[[Array], Array]) -> "Wave":
+    def changed(self, change: Callable[[Array], Array]) -> Wave:
         """Return it with its matrix changed, at all frequencies."""
         squint = self.squint and self.squint.then(change)
         return attrs.evolve(self, matrix=change(self.matrix + 0j), squint=squint)

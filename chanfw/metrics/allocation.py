@@ -4,6 +4,8 @@ They are those of Demir, Björnson and Sanguinetti, Foundations of User-Centric 
 MIMO.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any

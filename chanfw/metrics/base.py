@@ -1,5 +1,7 @@
 """The `Metric` contract."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -17,7 +19,7 @@ from chanfw.metrics.draws import Draws
 from chanfw.metrics.tallies import Distribution, Estimate
 
 
-def _by_draws(self: "Metric", channels: ArrayLike) -> Array:
+def _by_draws(self: Metric, channels: ArrayLike) -> Array:
     """Return one number for each matrix of shape (..., rx, tx)."""
     return np.array(self.from_draws(Draws.of(channels))).reshape(np.shape(channels)[:-2])
 

@@ -1,5 +1,7 @@
 """Mean capacity."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar
 

@@ -1,5 +1,7 @@
 """Mean capacity without trials."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The mean power of each link of a network, with its antennas' patterns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Distances between two models."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

@@ -1,5 +1,7 @@
 """Diversity gain."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar
 

@@ -1,5 +1,7 @@
 """One chunk of trials, as metrics see it."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
@@ -66,7 +68,7 @@ class Draws:
         self._last: tuple[float, Array] | None = None
 
     @classmethod
-    def of(cls, channels: ArrayLike) -> "Draws":
+    def of(cls, channels: ArrayLike) -> Draws:
         """Wrap given matrices of shape (..., rx, tx), flattening the leading axes."""
         values = as_channels("channels", channels)
         rounded = np.asarray(channels).dtype.char in "fF"
@@ -150,7 +152,7 @@ class Draws:
             response = self.frequency_response(frequencies_hz[part])
             yield from (response[:, own] for own in blocks(response.shape[1], 4))
 
-    def precise(self, snr: float) -> "Draws":
+    def precise(self, snr: float) -> Draws:
         """Return these draws, in double precision if at this SNR rounding would add channels."""
         level = snr * _power(self._sampler)
         rounded = isinstance(self._sampler, _Given) and self._sampler.rounded and level > _LOUD["F"]
@@ -170,7 +172,7 @@ class Draws:
         return self
 
     @lazy
-    def _double(self) -> "Draws":
+    def _double(self) -> Draws:
         return Draws(self._sampler, self.size, self._rng, np.complex128)
 
     @property
@@ -184,16 +186,16 @@ class Draws:
         return bool(self._sampler.fades)
 
     @property
-    def distinct(self) -> "Draws":
+    def distinct(self) -> Draws:
         """These draws, or just one of them if the model does not fade."""
         return self if self.size < 2 or self._sampler.fades else self._first
 
     @lazy
-    def _first(self) -> "Draws":
+    def _first(self) -> Draws:
         return Draws(self._sampler, 1, self._rng, self._dtype)
 
     @lazy
-    def _users(self) -> list[tuple["Draws", Any]]:
+    def _users(self) -> list[tuple[Draws, Any]]:
         """On a cell, each user's own draws and place, so that no user pays for another's delays."""
         users = (
             self._sampler.users(self.size, self._rng(), self._dtype)
@@ -205,7 +207,7 @@ class Draws:
             vars(own)["_room"] = self._room  # they share the memory as they share H
         return found
 
-    def part(self, index: int) -> "Draws":
+    def part(self, index: int) -> Draws:
         """Return the draws of one part of a network's stations. Anything else is its own part."""
         if not isinstance(self._sampler, PreparedNetwork):
             return self

@@ -1,5 +1,7 @@
 """Statistics of the eigenvalues of H Hᴴ."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 from typing_extensions import override

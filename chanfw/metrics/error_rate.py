@@ -1,5 +1,7 @@
 """The bit error rate of linear receivers."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """The error of a station's channel estimates."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

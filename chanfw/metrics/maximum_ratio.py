@@ -5,6 +5,8 @@ repeated eigenvalues and cancel in the tail. Its Laplace transform is inverted h
 a hyperbola through the saddle point, where the integrand is largest and nothing cancels.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

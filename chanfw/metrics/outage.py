@@ -1,5 +1,7 @@
 """Outage capacity and outage probability."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 import attrs

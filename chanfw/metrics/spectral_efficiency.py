@@ -1,5 +1,7 @@
 """The spectral efficiency of a cell or a network."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar

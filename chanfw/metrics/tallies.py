@@ -1,5 +1,7 @@
 """Summaries of trials that can be merged, and whose size does not grow with their number."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cached_property

@@ -1,5 +1,7 @@
 """Capacity with the channel known at the transmitter."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 import attrs

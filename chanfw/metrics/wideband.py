@@ -1,5 +1,7 @@
 """Capacity over a band."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from typing import ClassVar

@@ -1,5 +1,7 @@
 """Abdi and Kaveh's ring of scatterers round the user."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
@@ -93,7 +95,7 @@ class AbdiKaveh(GaussianGenerator):
             return math.atan(self.radius_m / self.distance_m)
         return math.radians(self.beamwidth_deg or 0)
 
-    def _ring(self, link: Link) -> "_PreparedRing":
+    def _ring(self, link: Link) -> _PreparedRing:
         guard.require_bare(self, link, link.ends[1], "departures follow from the ring")
         if any(end.steering.polarisations > 1 for end in link.ends):
             raise UnsupportedLinkError("AbdiKaveh cannot model polarisation. Use Rays instead.")

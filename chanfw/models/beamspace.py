@@ -1,5 +1,7 @@
 """Sayeed's virtual representation: a channel seen through fixed, orthogonal beams."""
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any

@@ -1,5 +1,7 @@
 """Traced paths as they are."""
 
+from __future__ import annotations
+
 import functools
 import math
 import operator

@@ -1,5 +1,7 @@
 """The Gaussian channel with any covariance."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import ClassVar, Self
 

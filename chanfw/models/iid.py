@@ -1,5 +1,7 @@
 """The i.i.d. Rayleigh channel."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import ClassVar, Self
 

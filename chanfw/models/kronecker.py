@@ -1,5 +1,7 @@
 """The Kronecker model."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import ClassVar, Self

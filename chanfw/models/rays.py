@@ -1,5 +1,7 @@
 """The geometric model: a sum of plane waves."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
@@ -69,7 +71,7 @@ class Rays(PreparedGenerator):
         guard.require_directions(self, link)
         return PreparedRays(link, self.count, self.regular).plus(link.direct)
 
-    def _drawing(self, links: Sequence[Link]) -> "RayDrawing | None":
+    def _drawing(self, links: Sequence[Link]) -> RayDrawing | None:
         """Return what draws the rays of all links at once, unless they need more care."""
         if (table := LinkTable.of(links)) is None or not has_terms(table):
             return None

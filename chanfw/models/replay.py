@@ -1,5 +1,7 @@
 """Measurements as a model."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import ClassVar, Self
 

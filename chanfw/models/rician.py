@@ -1,5 +1,7 @@
 """A fixed matrix on top of another model."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar
 

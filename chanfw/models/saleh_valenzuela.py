@@ -1,5 +1,7 @@
 """The Saleh-Valenzuela model with Spencer's angles."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
@@ -79,7 +81,7 @@ class SalehValenzuela(PreparedGenerator):
         taps.on("The number of taps", environment.span / self.resolution_s)
 
     @property
-    def _environment(self) -> "_Environment":
+    def _environment(self) -> _Environment:
         return _Environment(
             _Arrivals(self.cluster_interval_s, self.cluster_decay_s),
             _Arrivals(self.ray_interval_s, self.ray_decay_s),

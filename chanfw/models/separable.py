@@ -1,5 +1,7 @@
 """The Kronecker approximation of any generator."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """Any model, scaled to unit mean power."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar
 

@@ -1,5 +1,7 @@
 """Sayeed's virtual channel model."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import ClassVar, Self
 

@@ -6,6 +6,8 @@ to 52 bits with a second stream, so the two precisions agree to rounding. No num
 another, which lets the loop vectorise and lets any stretch be made on its own.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any, TypeAlias

@@ -1,5 +1,7 @@
 """The `Layout`, the `Propagation` contract, and the network that the two give."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
@@ -50,7 +52,7 @@ class Propagation(Component, ABC):
         return False
 
     @abstractmethod
-    def propagate(self, layout: "Layout", rng: np.random.Generator) -> LinkParameters:
+    def propagate(self, layout: Layout, rng: np.random.Generator) -> LinkParameters:
         """Return the gains and the clusters of all links at once, using only `rng` for chance."""
 
 
@@ -131,7 +133,7 @@ class Layout(Component):
             )
         return np.asarray(own)
 
-    def at(self, time_s: float) -> "Layout":
+    def at(self, time_s: float) -> Layout:
         """Return the layout as it stands at a time, with the nodes' places and velocities then."""
         times = self.checked_times("time_s", np.array([fields.real().on("time_s", time_s)]))
         stations, users = (
@@ -236,7 +238,7 @@ class Layout(Component):
 
     def network(
         self, propagation: Propagation, rng: Seed = None, direction: str = "uplink"
-    ) -> "LayoutNetwork":
+    ) -> LayoutNetwork:
         """Return the `Network` that a propagation gives, in the "uplink" or the "downlink".
 
         One seed gives both directions the same links. With tracks, it is that of their beginning.

@@ -1,5 +1,7 @@
 """What a propagation says of all links, and how that becomes links that are held as arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The propagation of the massive MIMO and cell-free textbooks."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

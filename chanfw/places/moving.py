@@ -1,5 +1,7 @@
 """The channel of a layout whose nodes move."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Iterator

@@ -1,5 +1,7 @@
 """Stations or users that have one kind of array, at rest or on their way."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar
 
 import attrs
@@ -77,7 +79,7 @@ class Nodes(Component):
     @staticmethod
     def along(
         array: ArrayGeometry, times_s: ArrayLike, positions_m: ArrayLike, **options: Any
-    ) -> "Tracks":
+    ) -> Tracks:
         """Return nodes that pass `positions_m` (times, n, 3) at `times_s`. See `Tracks`."""
         make: Any = Tracks  # type checkers expect positions_m too
         return make(array, times_s=times_s, waypoints_m=positions_m, **options)  # type: ignore[no-any-return]
@@ -91,7 +93,7 @@ class Nodes(Component):
         rising = self.velocity_mps[:, 2] != 0
         return np.where(rising, [[-np.inf], [np.inf]], self.positions_m[:, 2])
 
-    def placed(self, course: Course, times_s: Array) -> "Nodes":
+    def placed(self, course: Course, times_s: Array) -> Nodes:
         """Return plain nodes, each as it stands on that way at its own time."""
         places, velocities, headings = course.states(np.arange(len(self)), times_s)
         bearings = self.bearing_deg + headings * self.follows_heading

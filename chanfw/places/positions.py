@@ -1,5 +1,7 @@
 """The usual ways to place stations and users."""
 
+from __future__ import annotations
+
 import contextlib
 from typing import Any
 

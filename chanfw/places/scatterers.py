@@ -1,5 +1,7 @@
 """Propagation by exact geometry: free space, and single bounces off points."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from typing import Any
 

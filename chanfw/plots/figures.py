@@ -1,5 +1,7 @@
 """Plots of spectra and matrices, and what all plots share."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import sys

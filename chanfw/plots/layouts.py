@@ -1,5 +1,7 @@
 """The map of a layout."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

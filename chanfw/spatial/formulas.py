@@ -1,5 +1,7 @@
 """Correlation in closed form: Zhao and Loyka's, Abdi and Kaveh's, and the exponential model."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from typing import Any

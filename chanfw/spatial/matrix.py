@@ -1,5 +1,7 @@
 """The `correlation` function."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 from typing import Any

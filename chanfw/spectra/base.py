@@ -1,5 +1,7 @@
 """The `AngularSpectrum` contract, and the two spectra that its methods make."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import ClassVar, Self
@@ -108,7 +110,7 @@ class AngularSpectrum(Component):
         offset, weight = angles_of(self).offsets(8)
         return math.degrees(math.sqrt(weight @ offset**2))
 
-    def with_elevation(self, elevation: "AngularSpectrum") -> "AngularSpectrum":
+    def with_elevation(self, elevation: AngularSpectrum) -> AngularSpectrum:
         """Return this spectrum with an independent spectrum of elevation angles."""
         return Elevated(self, elevation)
 
@@ -119,7 +121,7 @@ class AngularSpectrum(Component):
         distance_m: float | None = None,
         carrier_hz: float | None = None,
         taper: bool = False,
-    ) -> "AtDistance":
+    ) -> AtDistance:
         """Return this spectrum with its scatterers at a distance from the array's centre."""
         return AtDistance(self, distance, distance_m=distance_m, carrier_hz=carrier_hz, taper=taper)
 

@@ -1,5 +1,7 @@
 """Discrete rays."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 from typing_extensions import override

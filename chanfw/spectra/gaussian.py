@@ -1,5 +1,7 @@
 """The truncated Gaussian spectrum."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -65,7 +67,7 @@ class GaussianRows(Sequence[AngularSpectrum]):
 
     mean_deg: Array
     spread_deg: Array
-    elevation: "GaussianRows | None" = None
+    elevation: GaussianRows | None = None
 
     @override
     def __len__(self) -> int:

@@ -1,5 +1,7 @@
 """The isotropic spectrum."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 from typing_extensions import override

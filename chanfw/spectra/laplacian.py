@@ -1,5 +1,7 @@
 """The truncated Laplacian spectrum."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

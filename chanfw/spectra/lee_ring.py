@@ -1,5 +1,7 @@
 """Lee's ring of scatterers."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

@@ -1,5 +1,7 @@
 """Sums of spectra."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, ClassVar
 

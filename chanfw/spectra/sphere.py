@@ -1,5 +1,7 @@
 """The `SphericalSpectrum` contract, and how it is integrated and sampled."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence

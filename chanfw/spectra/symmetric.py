@@ -1,5 +1,7 @@
 """What the families that are symmetric about a mean direction share."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """The triangular spectrum."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

@@ -1,5 +1,7 @@
 """The uniform spectrum."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

@@ -1,5 +1,7 @@
 """The von Mises-Fisher spectrum."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Design questions: how far apart, and which way round."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """The best places for an array's elements."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence

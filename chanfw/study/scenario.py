@@ -1,5 +1,7 @@
 """A `Scenario` and its `Results`, each of which gives the other."""
 
+from __future__ import annotations
+
 import functools
 import html
 from collections.abc import Callable, Mapping, Sequence
@@ -106,7 +108,7 @@ class Scenario:
         )
 
     @classmethod
-    def load(cls, path: PathLike, *, registry: Registry | None = None) -> "Scenario":
+    def load(cls, path: PathLike, *, registry: Registry | None = None) -> Scenario:
         """Read a TOML file. Its `trials`, `seed`, `dtype` and `tolerance` become defaults."""
         arguments = read_scenario(path, registry or default_registry())
         with located(path):
@@ -144,7 +146,7 @@ class Scenario:
         checkpoint: PathLike | None = None,
         progress: bool | None = None,
         drops: int | None = None,
-    ) -> "Results":
+    ) -> Results:
         """Run `trials` trials (10,000 by default) of each model at each point.
 
         With a `tolerance`, for all metrics or by name, each value stops once its 95% interval
@@ -207,7 +209,7 @@ class Scenario:
 
     def _results(
         self, settings: Settings, jobs: Sequence[Job], answers: dict[Key, Answer]
-    ) -> "Results":
+    ) -> Results:
         done = sorted({key.point for key in answers})
         order = (
             Key(p, model, metric) for p in done for model in self.models for metric in self.metrics
@@ -338,7 +340,7 @@ class Results:
         values, errors = self._outcome.user_quantiles(model, metric, np.array([level]))[..., 0]
         return _unwrapped(np.asarray(values)), _unwrapped(np.asarray(errors))
 
-    def select(self, values: Mapping[str, Any]) -> "Results":
+    def select(self, values: Mapping[str, Any]) -> Results:
         """Return the results at one value of some swept names, such as {"rx.size": 4}.
 
         Their axes are gone, with any names tied to them. `scenario` stays that of the whole run.
@@ -387,7 +389,7 @@ class Results:
         write_results(path, self._outcome, self._record())
 
     @classmethod
-    def load(cls, path: PathLike, *, registry: Registry | None = None) -> "Results":
+    def load(cls, path: PathLike, *, registry: Registry | None = None) -> Results:
         """Read what `save` wrote. No plugin is needed for that."""
         outcome, record = read_results(path)
         rebuild = functools.partial(_rebuild, record["scenario"], registry)

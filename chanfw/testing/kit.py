@@ -1,5 +1,7 @@
 """Choosing the checks for a component, and running them."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any

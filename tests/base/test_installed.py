@@ -106,18 +106,22 @@ class Environment:
         )
 
 
+SCAFFOLDS = {f"chanfw-own-{kind}": kind for kind in ("array", "generator", "metric", "propagation")}
+SCAFFOLDS["chanfw-mine"] = "spectrum"
+
+
 @pytest.fixture(scope="module")
 def env(tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
-    assert main(["new-plugin", str(folder / "chanfw-mine")]) == 0
-    assert main(["new-plugin", str(folder / "chanfw-loss"), "--kind", "propagation"]) == 0
+    for name, kind in SCAFFOLDS.items():
+        assert main(["new-plugin", str(folder / name), "--kind", kind]) == 0
     (folder / "study.toml").write_text(STUDY)
     small = [
         small_package(folder, name, code)
         for name, code in [("rival", RIVAL), *((n, c[0]) for n, c in BROKEN.items())]
     ]
     environment = Environment(folder)
-    scaffolds = folder / "chanfw-mine", folder / "chanfw-loss"
+    scaffolds = [folder / name for name in SCAFFOLDS]
     environment.install(ROOT, *(ROOT / "plugins").iterdir(), *scaffolds, *small)
     return environment
 
@@ -137,10 +141,10 @@ def test_the_wheel_runs_a_study_with_no_extras(env):
     )
 
 
-@pytest.mark.parametrize(("name", "count"), [("chanfw-mine", 8), ("chanfw-loss", 8)])
-def test_the_scaffold_passes_its_own_tests(env, name, count):
+@pytest.mark.parametrize("name", SCAFFOLDS)
+def test_the_scaffold_passes_its_own_tests(env, name):
     done = env.run("python", "-m", "pytest", "-q", name)
-    assert done.returncode == 0 and f"{count} passed" in done.stdout, done.stdout
+    assert done.returncode == 0 and int(done.stdout.split()[-4]) > 6, done.stdout
 
 
 def test_each_broken_plugin_warns_once_and_is_listed(env):

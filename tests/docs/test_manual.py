@@ -1,5 +1,7 @@
 import importlib
 import inspect
+import pydoc
+import re
 import runpy
 
 import nbclient
@@ -54,3 +56,11 @@ def test_a_model_s_entry_is_whole(model):
     assert [
         part for part in ["$$", "Source: ", ">>> ", *parameters] if part not in model.__doc__
     ] == []
+
+
+def test_help_shows_short_signatures():
+    modules = [importlib.import_module(name) for name in MODULES if name != "chanfw_example"]
+    for target in (getattr(module, name) for module in modules for name in module.__all__):
+        if callable(target):
+            text = pydoc.render_doc(target, renderer=pydoc.plaintext)
+            assert not re.search(r"numpy\._typing|numpy\.ndarray\[", text), target

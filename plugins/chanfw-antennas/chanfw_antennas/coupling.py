@@ -1,5 +1,7 @@
 """From a network's impedances to the matrix that chanfw's arrays take."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Half-wave dipoles and their mutual impedances, by the induced-EMF method."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 from scipy import special

@@ -1,5 +1,7 @@
 """Elements with patterns in closed form. Each is lossless: its gain averages to 1."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 
 import attrs

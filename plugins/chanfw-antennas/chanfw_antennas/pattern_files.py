@@ -1,5 +1,7 @@
 """Patterns from the files of solvers and chambers."""
 
+from __future__ import annotations
+
 import math
 import os
 import re

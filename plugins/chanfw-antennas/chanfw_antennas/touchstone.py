@@ -1,5 +1,7 @@
 """Mutual coupling from Touchstone files."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The clustered delay lines of 3GPP TR 38.901, 7.7.1."""
 
+from __future__ import annotations
+
 import functools
 from typing import Any
 

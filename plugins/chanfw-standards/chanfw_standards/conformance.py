@@ -1,5 +1,7 @@
 """The delay profiles of the LTE and NR conformance tests."""
 
+from __future__ import annotations
+
 import re
 
 import chanfw as cf

@@ -1,5 +1,7 @@
 """The correlation levels of 3GPP TS 38.101-4, B.2.3, and their uplink twins."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import ClassVar
 

@@ -1,5 +1,7 @@
 """Nakagami-m fading."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import Any, ClassVar

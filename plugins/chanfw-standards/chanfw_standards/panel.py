@@ -1,5 +1,7 @@
 """The antennas of 3GPP TR 38.901, 7.3."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 from typing_extensions import override

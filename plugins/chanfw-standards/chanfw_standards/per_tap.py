@@ -1,5 +1,7 @@
 """A correlation matrix for each tap."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, ClassVar
 

@@ -1,5 +1,7 @@
 """The tapped delay lines of 3GPP TR 38.901, 7.7.2."""
 
+from __future__ import annotations
+
 import math
 
 import chanfw as cf

@@ -1,5 +1,7 @@
 """IEEE 802.11n models A to F."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

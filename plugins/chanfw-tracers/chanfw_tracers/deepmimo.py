@@ -1,5 +1,7 @@
 """DeepMIMO's scenario folders."""
 
+from __future__ import annotations
+
 import json
 import re
 from pathlib import Path

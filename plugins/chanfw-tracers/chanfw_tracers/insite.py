@@ -1,5 +1,7 @@
 """Wireless InSite's .p2m files."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from pathlib import Path

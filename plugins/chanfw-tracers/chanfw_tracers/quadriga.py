@@ -1,5 +1,7 @@
 """The HDF5 channel files of quadriga-lib."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 import warnings

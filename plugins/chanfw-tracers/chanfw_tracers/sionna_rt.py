@@ -1,5 +1,7 @@
 """Sionna RT's `Paths`. They are read through their attributes, so Sionna is not imported."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any, NamedTuple
 
@@ -25,7 +27,7 @@ class _Trace(NamedTuple):
     valid: np.ndarray
 
     @classmethod
-    def of(cls, paths: Any, scene: Any) -> "_Trace":
+    def of(cls, paths: Any, scene: Any) -> _Trace:
         for name, given, member in (("paths", paths, "theta_t"), ("scene", scene, "tx_array")):
             if not hasattr(given, member):
                 raise cf.ChanfwError(
@@ -43,7 +45,7 @@ class _Trace(NamedTuple):
             )
         return trace
 
-    def between(self, receiver: int, transmitter: int, scene: Any, normalize: bool) -> "_Trace":
+    def between(self, receiver: int, transmitter: int, scene: Any, normalize: bool) -> _Trace:
         """Return one link's paths, with the carrier's phase: shape (paths, rx, tx)."""
         valid = self.valid[receiver, transmitter] > 0
         own = _Trace(*(each[receiver, transmitter][valid.any(axis=(1, 2))] for each in self))

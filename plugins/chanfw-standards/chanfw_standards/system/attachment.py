@@ -1,5 +1,7 @@
 """What users hear once each is attached to its strongest station (7.8.1)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

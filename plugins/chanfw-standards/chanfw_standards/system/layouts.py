@@ -1,5 +1,7 @@
 """The standard's maps, and its drops of users (7.2 and 7.8)."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

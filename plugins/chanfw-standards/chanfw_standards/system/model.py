@@ -1,5 +1,7 @@
 """What all scenarios share: the steps of 7.5 in their order, and what they draw."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
