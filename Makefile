@@ -11,7 +11,7 @@ TORCH ?= torch==2.13.0
 MIXES ?= 1000
 DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
 
-.PHONY: demo docs test laws test-newest test-oldest test-peers test-tracing bench gallery clean
+.PHONY: demo docs test laws test-newest test-oldest test-peers test-tracing bench pictures gallery clean
 
 demo: $(VENV)/has-base
 	@mkdir -p build
@@ -59,6 +59,9 @@ test-tracing: $(VENV)/has-tests
 
 bench: $(VENV)/has-peers
 	$(BIN)/python tests/benchmarks/run.py $(GROUPS)
+
+pictures: $(VENV)/has-tests
+	$(BIN)/python docs/pictures.py
 
 gallery: $(VENV)/has-base
 	$(BIN)/python examples/gallery/draw.py build/gallery

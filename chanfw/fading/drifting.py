@@ -130,7 +130,7 @@ class _Filter:
             series = _TO_SERIES @ stretch.filters.reshape(len(_NODES), -1)
             sizes = np.linalg.norm(series, axis=1)
             error = (sizes := sizes / (tolerance * sizes.max() or 1))[-2:].max()
-            factor = min(4, max(0.1, 0.9 * max(error, 1e-9) ** (-1 / 8)))
+            factor = min(4, max(0.1, 0.9 * max(float(error), 1e-9) ** (-1 / 8)))
             if error <= 1 or length == 1:
                 break
             self._length = max(1, int(length * min(factor, 0.6)))

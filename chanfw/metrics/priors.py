@@ -95,8 +95,8 @@ def _of_members(members: Sequence[PreparedModel], count: int, streams: Any) -> P
         covariances[station, :, :size, :, :size] = (
             own if streams.uplink else own.transpose(1, 0, 3, 2)
         )
-    means = means.reshape(len(members), -1)
-    return Prior(means, covariances.reshape(*means.shape, -1))
+    flat = means.reshape(len(members), -1)
+    return Prior(flat, covariances.reshape(*flat.shape, -1))
 
 
 class Priors(Sequence[Prior]):

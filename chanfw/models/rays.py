@@ -191,7 +191,7 @@ class PreparedRays(PreparedModel):
         # A cluster with no spectrum at either end has no rays: its antennas all fade apart.
         moving = self._white.any() and self.link.moving
         motion = Motion(self._ends, Tap(0, (Cluster(),), np.ones(1))) if moving else None
-        check_realization((self._white.sum(), size, rx * tx, SINUSOIDS if motion else 1))
+        check_realization((int(self._white.sum()), size, rx * tx, SINUSOIDS if motion else 1))
         for tap, power in zip(self._rows.tap[self._white], self._powers[self._white], strict=True):
             mixer = Mixer(white_modes(self.shape, power), self.shape)
             parts.append(gaussian_part(tap, mixer, motion, size, rng, dtype))

@@ -79,7 +79,7 @@ def _check_resolved(array: Steering, spectrum: Angles, power: float) -> None:
     for part in blocks(len(nodes.weight), 2**20 // len(array)):
         up = None if nodes.elevation is None else nodes.elevation[part]
         gains = array.gains(unit_vectors(nodes.azimuth[part], up))
-        other += (abs(gains) ** 2).mean(axis=1).sum(axis=0) @ nodes.weight[part]
+        other += float((abs(gains) ** 2).mean(axis=1).sum(axis=0) @ nodes.weight[part])
     if abs(other - power) > _ROUGH * max(power, 1e-9):
         warn(
             f"The element pattern could be integrated over {type(spectrum.spectrum).__name__} only "
@@ -129,7 +129,7 @@ def about_mean(array: Steering, means: Array, spreads: Array) -> Array | None:
         weight = np.exp(-((offsets / spreads[:, None]) ** 2).sum(axis=0) / 2)
         nodes = Nodes(means[0] + azimuth, means[1] + elevation, weight / weight.sum())
         found.append(last := weighted_sum(array, nodes))
-        if len(found) > 2 and abs(found[-3:-1] - last).max() <= _FINE * max(abs(last).max(), 1e-6):
+        if len(found) > 2 and abs(found[-3:-1] - last).max() <= _FINE * abs(last).max(initial=1e-6):
             return last
         counts *= 1.4
     return None
