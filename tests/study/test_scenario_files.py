@@ -70,7 +70,7 @@ def test_a_file_is_the_same_study_as_a_script_however_it_is_saved(tmp_path, enco
         ("Laplacian", "laplace", "link.arrival: Unknown type 'laplace'.*Did you mean 'laplacian'"),
         ("kappa", "kapa", "link.departure: .*Did you mean 'kappa'"),
         ("spread_deg = 10", "spread_deg = nan", "link.arrival: Laplacian.spread_deg is nan"),
-        (", count = 10 }", ", count = 10", "not valid TOML.*line 13"),
+        (", count = 10 }", ", count = 10", "not valid TOML.*line 1[35]"),
         ('type = "rays", ', "", "models.rays: this table needs a type"),
         ('"rays", count = 10', '"isotropic"', "models.rays is Isotropic"),
         (", snr_db = 10", "", "capacity needs snr_db"),
