@@ -11,7 +11,7 @@ TORCH ?= torch==2.13.0
 MIXES ?= 1000
 DRJIT_LIBLLVM_PATH ?= $(firstword $(wildcard /usr/lib/*/libLLVM-19.so))
 
-.PHONY: demo docs test laws test-newest test-oldest test-peers test-tracing bench pictures gallery clean
+.PHONY: demo docs test laws test-long test-newest test-oldest test-peers test-tracing bench pictures gallery clean
 
 demo: $(VENV)/has-base
 	@mkdir -p build
@@ -48,6 +48,9 @@ docs: $(VENV)/has-docs
 
 laws: $(VENV)/has-tests
 	CHANFW_MIXES=$(MIXES) CHANFW_THREADS=1 $(BIN)/pytest -q -n auto tests/laws
+
+test-long: $(VENV)/has-tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m long
 
 test-peers: $(VENV)/has-peers
 	$(BIN)/pytest -q -m peers

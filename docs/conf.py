@@ -26,8 +26,9 @@ maximum_signature_line_length = 100
 def _formula(translator, node):
     """Draw a formula as outlines, which need no script and no font."""
     block, tex = isinstance(node, nodes.math_block), " ".join(node.astext().split())
+    spaced = re.sub(r"(?<=[A-Za-z0-9}]) (?=\\(sin|cos|log)\b|\\log_)", r"\\,", tex)
     font = FontProperties(size=115, math_fontfamily="stix")  # in hundredths of the text's size
-    path = TextPath((0, 0), "$" + tex.replace(r"\frac", r"\dfrac") + "$", prop=font)
+    path = TextPath((0, 0), "$" + spaced.replace(r"\frac", r"\dfrac") + "$", prop=font)
     letters = {path.MOVETO: "M", path.LINETO: "L", path.CURVE3: "Q", path.CURVE4: "C"}
     steps = "".join(
         letters[code] + " ".join(f"{number:.1f}" for number in points) if code in letters else "Z"

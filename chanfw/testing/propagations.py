@@ -32,11 +32,11 @@ def _seen(propagation: Propagation, layout: Layout, seed: int) -> Array:
 
 
 def behaviour(propagation: Propagation, seed: int) -> Array:
-    """Return all that it says of a small layout, also later, and at 60 GHz if it takes that."""
-    found = [_seen(propagation, own, seed) for own in (_layout(), _layout().at(1))]
+    """Return all that it says of a small layout: now, and later at 60 GHz if it takes that."""
+    now, later = _seen(propagation, _layout(), seed), _layout().at(1)
     with contextlib.suppress(ChanfwError):
-        found.append(_seen(propagation, _layout().replace(carrier_hz=60e9), seed))
-    return joined(*found)
+        return joined(now, _seen(propagation, later.replace(carrier_hz=60e9), seed))
+    return joined(now, _seen(propagation, later, seed))
 
 
 @quietly()

@@ -187,8 +187,7 @@ def test_plugins_run_in_files_and_workers_and_results_open_without_them(env):
         results.scenario.run()
 
 
+@pytest.mark.long
 def test_all_plugins_conform_from_their_wheels(env):
-    done = env.run(
-        "chanfw", "check", "chanfw-mine", "coprime", "chanfw-standards", "chanfw-antennas"
-    )
+    done = env.run("chanfw", "check", *SCAFFOLDS, "coprime", "chanfw-standards", "chanfw-antennas")
     assert done.returncode == 0 and " 0 failed" in done.stdout and "dipole-array" in done.stdout

@@ -46,6 +46,7 @@ def shortened(name, *changes):
     return names
 
 
+@pytest.mark.long
 def test_the_cell_free_network(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     results = shortened("cell_free", "drops=24", "drops=8")["results"]
@@ -58,6 +59,7 @@ def test_the_cell_free_network(tmp_path, monkeypatch):
             assert_close(value, float(row[key]), 3 * both * error)
 
 
+@pytest.mark.long
 def test_the_sixteen_cells(tmp_path, monkeypatch):
     """A drop's sum varies by 5%. The published values are of five drops, and ours of three."""
     monkeypatch.chdir(tmp_path)
@@ -74,6 +76,7 @@ def test_the_two_cluster_file(capsys):
     assert capsys.readouterr().out.count("rays") == 4 * 65
 
 
+@pytest.mark.long
 def test_the_gallery_draws(tmp_path):
     figures = ["abdi_kaveh_4_5", "sayeed_3_4", "thesis_3_circular"]
     subprocess.run([sys.executable, EXAMPLES / "gallery/draw.py", tmp_path, *figures], check=True)

@@ -108,6 +108,7 @@ def test_every_way_to_write_draw_gets_the_gain_once():
 
 
 @pytest.mark.parametrize("number", [5102, 5182, 9226, 9626])
+@pytest.mark.long
 def test_mixes_whose_guesses_were_wrong(number):
     said = laws.hold(*mix(number))
     assert all(

@@ -24,6 +24,7 @@ SEEDS = 300
         (cf.OutageProbability(10, 1), 1 - np.exp(-0.1), {"trials": 2000}),
     ],
 )
+@pytest.mark.long
 def test_95_percent_intervals_cover_the_truth(metric, truth, options):
     runs = [run(SISO, metric, rng=seed, **options) for seed in range(SEEDS)]
     covered = sum(abs(each.value() - truth) <= 1.96 * each.stderr() for each in runs)

@@ -188,6 +188,7 @@ def test_the_large_scale_calibration(name, ghz):
     ("name", "medians"),
     [("UMa", [195, 20.8, 1.90, 60.5, 11.4]), ("UMi", [151, 20.4, 0.85, 56.5, 9.2])],
 )
+@pytest.mark.long
 def test_the_full_calibration(name, medians):
     """The medians are those of an independent program with the tables of V16.1."""
     ours, theirs = (
