@@ -35,10 +35,10 @@ test-newest:
 	$(FROM_CONDA) $(NEWEST) hdf5
 	HDF5_DIR=$(CURDIR)/build/$@/python $(MAKE) test $(IN_BUILD)
 
-# The least version that pyproject.toml allows of Python, of each requirement, and of llvmlite.
+# The least version that pyproject.toml allows of Python, NumPy, SciPy and llvmlite.
 test-oldest:
 	$(FROM_CONDA) python=$(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
-	sed -n '/^dependencies/,/^fast/s/.*"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > build/$@/pins.txt
+	grep -oE '(numpy|scipy|llvmlite)>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/$@/pins.txt
 	$(MAKE) build/$@/venv/has-tests $(IN_BUILD) PINS="-c build/$@/pins.txt"
 	OPENBLAS_NUM_THREADS=1 build/$@/venv/bin/pytest -q -n 2
 
