@@ -23,7 +23,7 @@ test: $(VENV)/has-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 # These two take a Python from conda-forge. NEWEST=python=3.14 chooses another than the newest.
 # A new Python may have no wheel of h5py yet, which is then built on conda-forge's HDF5.
@@ -40,7 +40,7 @@ test-oldest:
 	$(FROM_CONDA) python=$(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
 	grep -oE '(numpy|scipy|llvmlite)>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/$@/pins.txt
 	$(MAKE) build/$@/venv/has-tests $(IN_BUILD) PINS="-c build/$@/pins.txt"
-	OPENBLAS_NUM_THREADS=1 build/$@/venv/bin/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 build/$@/venv/bin/pytest -q -n 2 --dist worksteal
 
 docs: $(VENV)/has-docs
 	rm -rf build/docs
@@ -50,7 +50,7 @@ laws: $(VENV)/has-tests
 	CHANFW_MIXES=$(MIXES) CHANFW_THREADS=1 $(BIN)/pytest -q -n auto tests/laws
 
 test-long: $(VENV)/has-tests
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m long
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m long
 
 test-peers: $(VENV)/has-peers
 	$(BIN)/pytest -q -m peers

@@ -142,6 +142,7 @@ def test_the_wheel_runs_a_study_with_no_extras(env):
 
 
 @pytest.mark.parametrize("name", SCAFFOLDS)
+@pytest.mark.long
 def test_the_scaffold_passes_its_own_tests(env, name):
     done = env.run("python", "-m", "pytest", "-q", name)
     assert done.returncode == 0 and int(done.stdout.split()[-4]) > 6, done.stdout

@@ -166,6 +166,7 @@ def finished(checkpoint):
     return sum(len(job["cells"]) for job in json.loads(checkpoint.read_text())["jobs"])
 
 
+@pytest.mark.long
 def test_a_run_on_dask_that_is_killed_resumes(study, client, tmp_path):
     (path, expected), checkpoint = study, tmp_path / "progress.json"
     scheduler = ["--scheduler", client.scheduler.address]

@@ -212,6 +212,7 @@ def test_the_calibration_s_command(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(("model", "user"), [(cdl_rays(), 0), (cf.Kronecker(), 1)])
+@pytest.mark.long
 def test_a_link_keeps_the_laws(model, user):
     link = LAYOUT.network(PROPAGATION, 1).link(1, user)
     link = link.replace(clusters=link.clusters[np.r_[0, 1, -2, -1]], gain_db=-3)
