@@ -33,14 +33,14 @@ IN_BUILD = VENV=build/$@/venv PYTHON=build/$@/python/bin/python
 
 test-newest:
 	$(FROM_CONDA) $(NEWEST) hdf5
-	HDF5_DIR=$(CURDIR)/build/$@/python $(MAKE) test $(IN_BUILD)
+	HDF5_DIR=$(CURDIR)/build/$@/python $(MAKE) test test-long $(IN_BUILD)
 
 # The least version that pyproject.toml allows of Python, NumPy, SciPy and llvmlite.
 test-oldest:
 	$(FROM_CONDA) python=$(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
 	grep -oE '(numpy|scipy|llvmlite)>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > build/$@/pins.txt
 	$(MAKE) build/$@/venv/has-tests $(IN_BUILD) PINS="-c build/$@/pins.txt"
-	OPENBLAS_NUM_THREADS=1 build/$@/venv/bin/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 build/$@/venv/bin/pytest -q -n 2 -m "not peers and not tracing"
 
 docs: $(VENV)/has-docs
 	rm -rf build/docs

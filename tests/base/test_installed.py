@@ -106,6 +106,7 @@ class Environment:
         )
 
 
+pytestmark = pytest.mark.long
 SCAFFOLDS = {f"chanfw-own-{kind}": kind for kind in ("array", "generator", "metric", "propagation")}
 SCAFFOLDS["chanfw-mine"] = "spectrum"
 
@@ -142,7 +143,6 @@ def test_the_wheel_runs_a_study_with_no_extras(env):
 
 
 @pytest.mark.parametrize("name", SCAFFOLDS)
-@pytest.mark.long
 def test_the_scaffold_passes_its_own_tests(env, name):
     done = env.run("python", "-m", "pytest", "-q", name)
     assert done.returncode == 0 and int(done.stdout.split()[-4]) > 6, done.stdout
@@ -188,7 +188,6 @@ def test_plugins_run_in_files_and_workers_and_results_open_without_them(env):
         results.scenario.run()
 
 
-@pytest.mark.long
 def test_all_plugins_conform_from_their_wheels(env):
     done = env.run("chanfw", "check", *SCAFFOLDS, "coprime", "chanfw-standards", "chanfw-antennas")
     assert done.returncode == 0 and " 0 failed" in done.stdout and "dipole-array" in done.stdout

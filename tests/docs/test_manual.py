@@ -23,6 +23,7 @@ MODELS = {
 }
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_as_a_notebook_and_shows_each_picture_once(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = MANUAL["notebook"]()

@@ -111,6 +111,7 @@ def test_one_long_realisation_with_a_line_of_sight_is_rice():
 
 
 @pytest.mark.parametrize("model", [cf.Kronecker(), cf.Rays(64), cf.AbdiKaveh(2)], ids=repr)
+@pytest.mark.long
 def test_von_mises_autocorrelation(model):
     link, lags = (
         SINGLE.replace(arrival=cf.VonMises(150, 3), motion_deg=45),

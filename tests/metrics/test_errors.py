@@ -105,6 +105,7 @@ LEAST = 0.95 - SIGMAS * (0.95 * 0.05 / 2000) ** 0.5
     ("count", "probability"), [(400, 0.01), (1000, 0.01), (1000, 0.995), (12, 0.5), (5000, 0.3)]
 )
 @pytest.mark.parametrize("law", [stats.expon(), stats.gumbel_l()], ids=["power", "decibels"])
+@pytest.mark.long
 def test_the_interval_of_a_quantile_holds_the_true_one(law, count, probability):
     samples = law.rvs((2000, count), random_state=1)
     estimates = [cf.Distribution.of(values).quantile(probability) for values in samples]

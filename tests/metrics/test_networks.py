@@ -180,6 +180,7 @@ SCHEMES = "mmse", "partial-mmse", "maximum-ratio", "regularised-zero-forcing"
     + [(True, "zero-forcing", way) for way in WAYS[::3]],
     ids=lambda each: "-".join(each) if isinstance(each, tuple) else None,
 )
+@pytest.mark.long
 def test_several_antennas_lines_of_sight_and_shared_pilots(ragged, scheme, way):
     direction, processing, bound = way
     network = odd(ragged) if direction == "uplink" else odd(ragged).reversed()
@@ -266,6 +267,7 @@ OPTIONS = [
 
 @pytest.mark.parametrize("options", OPTIONS, ids=lambda own: "-".join(map(str, own.values())))
 @pytest.mark.parametrize("direction", ["uplink", "downlink"])
+@pytest.mark.long
 def test_tables_in_parts_and_a_real_basis_are_the_links_one_by_one(direction, options, monkeypatch):
     class OneByOne(cf.Kronecker):
         def modes(self, link):

@@ -191,6 +191,7 @@ def test_a_run_on_dask_that_is_killed_resumes(study, client, tmp_path):
     assert cf.Results.load(tmp_path / "out.json").rows == expected
 
 
+@pytest.mark.long
 def test_ctrl_c_keeps_what_is_finished(study, tmp_path, monkeypatch):
     (path, expected), checkpoint = study, tmp_path / "progress.json"
     monkeypatch.setenv("CHANFW_THREADS", "1")

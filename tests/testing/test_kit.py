@@ -21,6 +21,7 @@ OTHERS = [each for each in BUILT_IN if each.kind != "generator"]
 @parametrize_with_checks(
     [*OTHERS, *map(Shape, SHAPES), Corner(), Phases(), Power(), cf.Laplacian(30, 0)]
 )
+@pytest.mark.long
 def test_built_ins_and_minimal_components_conform(component, check):
     check(component)
 

@@ -25,6 +25,7 @@ from chanfw_example import (
         Cabled(ClusterSum(), 20),
     ]
 )
+@pytest.mark.long
 def test_conforms(component, check):
     check(component)
 
