@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from typing_extensions import override
 
 from chanfw.base import Array, ChanfwError, limits
-from chanfw.fading.delays import Design
+from chanfw.fading.delays import BAND, Design
 from chanfw.fading.stream import Stream
 from chanfw.numerics import backend
 from chanfw.numerics.backend import blocks, for_each, thread_count
@@ -224,7 +224,7 @@ class DriftingStream(Stream):
     def _planned(self, band: float) -> tuple[int, list[Any], list[Any]]:
         probe, links, early_s, across_s = self._way
         self.half = Design.of(np.zeros(1), 1e-30, self.sample_rate_hz, band).lag
-        self.gap, self.across = (1 - max(band, 0.8)) / 2, across_s * self.sample_rate_hz
+        self.gap, self.across = (1 - max(band, BAND)) / 2, across_s * self.sample_rate_hz
         filters = [
             _Filter(self, functools.partial(probe, *pair), tx.stop - tx.start)
             for pair, (_, tx) in links.items()

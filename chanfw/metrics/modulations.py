@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chanfw.base import Array
+from chanfw.numerics.quadrature import gauss_rule
 
 NAMES = ("bpsk", "qpsk", "8psk", "16psk", "32psk", "16qam", "64qam", "256qam", "1024qam", "4096qam")
 
@@ -55,12 +56,7 @@ class Modulation(NamedTuple):
         It is Craig's form of each probability, under the moment-generating function of the SNR.
         """
         edges = np.append(0, np.union1d(np.geomspace(1e-12, 1 / 32, 50), np.arange(1, 33) / 32))
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        widths = np.diff(edges)[:, None] / 2
-        nodes, weights = (
-            (edges[:-1, None] + widths * (nodes + 1)).ravel(),
-            (widths * weights).ravel(),
-        )
+        nodes, weights = gauss_rule(edges, order=12)
         ends = np.full(len(self.weights), np.pi / 2) if self.angles is None else np.pi - self.angles
         total = 0.0
         for weight, distance, end in zip(self.weights, self.distances, ends, strict=True):
